@@ -1,0 +1,1 @@
+"""Devices, each beside its virtual twin. Nothing here knows of the application."""

@@ -1,0 +1,1 @@
+"""Pure functions from parameters to samples and pulse orders. No devices."""
