@@ -1,0 +1,1 @@
+"""Errors, limits, markers, text and settings files: what every layer shares."""

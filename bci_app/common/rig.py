@@ -1,0 +1,82 @@
+"""The rig file: this lab's devices, channel map, latencies and limits."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from bci_app.common.settings import SETTINGS_FORMAT, Settings, checked, read_toml, setting
+
+DEFAULT_RIG = Path("rig.toml")
+
+
+class Eeg(Settings):
+    stream: str = setting("", "LSL name; empty takes the only stream of type EEG")
+    host: str = setting("", "the computer it comes from, if two amplifiers share a name")
+    cap: Literal["", "A", "B", "C"] = setting("", "a Smarting cap (A, B or C), for a stream without labels")
+    labels: dict[str, str] = setting({}, 'new names, such as {"Channel 1" = "Fz"}')
+    channels: tuple[str, ...] = setting((), "use only these; empty takes every EEG channel")
+    unit: Literal["auto", "uV", "mV", "V"] = setting("auto", "auto believes the stream, and else takes microvolts")
+    latency_s: float = setting(0.0, "delay from scalp to time stamp, subtracted from the stamps", ge=-0.5, le=0.5)
+    mains_hz: Literal[50, 60] = setting(50, "50 or 60")
+    stall_s: float = setting(0.7, "stimuli stop when no EEG has come for this long", ge=0.1, le=0.95)
+    wait_s: float = setting(300.0, "the session ends when EEG stays away for this long", gt=0)
+
+
+class Lsl(Settings):
+    network: bool = setting(False, "true opens LSL to the local network, which has no authentication")
+
+
+class Channels(Settings):
+    left_ear: int = setting(1, "the card's output, counted from 1; 0 if not connected", ge=0, le=256)
+    right_ear: int = setting(2, "", ge=0, le=256)
+    left_wrist: int = setting(3, "", ge=0, le=256)
+    right_wrist: int = setting(4, "", ge=0, le=256)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        used = [channel for channel in self.model_dump().values() if channel]
+        if len(set(used)) < len(used):
+            raise ValueError("two outputs share a channel; give each its own, or 0")
+        return self
+
+
+class Levels(Settings):
+    left_ear: float = setting(0.25, "gain from 0 to 1", gt=0, le=1)
+    right_ear: float = setting(0.25, "", gt=0, le=1)
+    left_wrist: float = setting(0.5, "", gt=0, le=1)
+    right_wrist: float = setting(0.5, "", gt=0, le=1)
+
+
+class SoundSettings(Settings):
+    device: str = setting("", "the card's name, or a part of it that no other has")
+    host_api: str = setting("", "such as ASIO, WASAPI, Core Audio, ALSA or JACK")
+    rate_hz: int = setting(48000, "", ge=16000, le=192000)
+    buffer_s: float = setting(0.04, "output buffer; raise it if there are underruns", ge=0.001, le=0.5)
+    latency_s: float = setting(0.0, "delay beyond what the driver reports; bci check --loopback measures it", ge=-0.5, le=0.5)
+    channels: Channels = Channels()
+    levels: Levels = Levels()
+
+
+class DisplaySettings(Settings):
+    screen: int = setting(1, "the participant's monitor, counted from 1; 0 for none (eyes-free)", ge=0)
+    fullscreen: bool = True
+
+
+class Rig(Settings):
+    format: Literal[1] = setting(SETTINGS_FORMAT, "the version of this file format")
+    eeg: Eeg = Eeg()
+    lsl: Lsl = Lsl()
+    sound: SoundSettings = SoundSettings()
+    display: DisplaySettings = DisplaySettings()
+
+    def changed(self, **tables: dict[str, object]) -> "Rig":
+        return checked(Rig, "The options", self.model_dump(mode="json"), tables)
+
+
+def load_rig(path: str | Path | None = None) -> Rig:
+    """The given file, or rig.toml in the working folder, or the defaults."""
+    if path is None and not DEFAULT_RIG.exists():
+        return Rig()
+    path = Path(path or DEFAULT_RIG)
+    return checked(Rig, str(path), read_toml(path))
