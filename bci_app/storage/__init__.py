@@ -1,0 +1,1 @@
+"""Recordings and session folders on disk."""
