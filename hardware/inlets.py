@@ -8,7 +8,7 @@ import numpy as np
 
 from hardware import lsl
 from hardware.errors import DeviceError
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 Chunk = tuple[np.ndarray, np.ndarray]  # samples by channels, and one stamp for each sample
 
@@ -23,6 +23,15 @@ class EegSource(Protocol):
     def pull(self, timeout_s: float) -> Chunk | None: ...
 
     def close(self) -> None: ...
+
+
+def _refuse_change(old: StreamHeader, new: StreamHeader) -> None:
+    if old != new:
+        raise DeviceError(
+            f'Stream "{old.name}" came back changed: it had {len(old.labels)} channels at {old.rate_hz:g} Hz, '
+            f"and now has {len(new.labels)} at {new.rate_hz:g} Hz ({', '.join(new.labels)}). "
+            "Restore the streamer's settings, then resume the session."
+        )
 
 
 class _Inlet:
@@ -98,12 +107,7 @@ class EegInlet(_Inlet):
             channel = channel.next_sibling("channel")
         labels, types, units = zip(*rows)
         header = StreamHeader(info.name(), info.nominal_srate(), labels, types, units)
-        if (old := getattr(self, "header", header)) != header:
-            raise DeviceError(
-                f'Stream "{self.name}" came back changed: it had {len(old.labels)} channels at {old.rate_hz:g} Hz, '
-                f"and now has {len(labels)} at {header.rate_hz:g} Hz ({', '.join(labels)}). "
-                "Restore the streamer's settings, then resume the session."
-            )
+        _refuse_change(getattr(self, "header", header), header)
         self.header = header
 
     def pull(self, timeout_s: float) -> Chunk | None:
@@ -130,13 +134,17 @@ class VirtualEeg:
 
     def __init__(self, header: StreamHeader) -> None:
         self.header = header
-        self._chunks: deque[Chunk] = deque()
+        self._chunks: deque[tuple[Chunk, StreamHeader]] = deque()
 
-    def push(self, samples: np.ndarray, stamps: np.ndarray) -> None:
-        self._chunks.append((samples, stamps))
+    def push(self, samples: np.ndarray, stamps: np.ndarray, header: StreamHeader | None = None) -> None:
+        self._chunks.append(((samples, stamps), header or self.header))
 
     def pull(self, timeout_s: float) -> Chunk | None:
-        return self._chunks.popleft() if self._chunks else None
+        if not self._chunks:
+            return None
+        chunk, header = self._chunks.popleft()
+        _refuse_change(self.header, header)
+        return chunk
 
     def close(self) -> None:
         self._chunks.clear()

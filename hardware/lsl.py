@@ -5,12 +5,12 @@ import re
 import time
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hardware.errors import DeviceError
+from hardware.header import StreamHeader
 
 _LOOPBACK = {
     "ports": {"IPv6": "disable"},
@@ -24,17 +24,6 @@ _LOOPBACK = {
     "lab": {"KnownPeers": "{127.0.0.1}"},
 }
 _network: bool | None = None
-
-
-@dataclass(frozen=True)
-class StreamHeader:
-    """What a numeric stream says of itself. Labels, types and units are empty strings where it is silent."""
-
-    name: str
-    rate_hz: float
-    labels: tuple[str, ...]
-    types: tuple[str, ...]
-    units: tuple[str, ...]
 
 
 def library(network: bool | None = None) -> Any:

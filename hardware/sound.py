@@ -32,7 +32,7 @@ class Routing:
                 raise DeviceError(f"This sound needs {name}, which has no channel. Set it under [sound.channels].")
             if not peak * level <= 1:
                 raise DeviceError(f"The sound for {name} would clip (peak {peak * level:.2f}). Lower its level.")
-            routed[:, channel - 1] = column * level
+            routed[:, channel - 1] += column * level
         return routed
 
 
@@ -71,6 +71,14 @@ def output_devices() -> list[dict[str, Any]]:
         for device in sd.query_devices()
         if device["max_output_channels"]
     ]
+
+
+def default_device() -> dict[str, Any]:
+    """Only for demonstrations."""
+    index = portaudio().default.device[1]
+    if not (found := sorted(output_devices(), key=lambda device: device["index"] != index)):
+        raise DeviceError("There is no sound device.")
+    return found[0]
 
 
 def find_device(name: str, host_api: str, channels: int) -> dict[str, Any]:

@@ -53,7 +53,9 @@ class SoundSettings(Settings):
     host_api: str = setting("", "such as ASIO, WASAPI, Core Audio, ALSA or JACK")
     rate_hz: int = setting(48000, "", ge=16000, le=192000)
     buffer_s: float = setting(0.04, "output buffer; raise it if there are underruns", ge=0.001, le=0.5)
-    latency_s: float = setting(0.0, "delay beyond what the driver reports; bci check --loopback measures it", ge=-0.5, le=0.5)
+    latency_s: float = setting(
+        0.0, "delay beyond what the driver reports; bci check --loopback measures it", ge=-0.5, le=0.5
+    )
     channels: Channels = Channels()
     levels: Levels = Levels()
 

@@ -89,7 +89,9 @@ def spelled(data: Any, model: type[Settings], source: str, table: str = "", root
             nearest, place = max(
                 _places(root), key=lambda p: difflib.SequenceMatcher(None, name, p[0]).ratio() + 0.15 * (p[1] == table)
             )
-            raise BciError(f'{source}: "{key}" {_where(table)} is not a setting. Did you mean {nearest} {_where(place)}?')
+            raise BciError(
+                f'{source}: "{key}" {_where(table)} is not a setting. Did you mean {nearest} {_where(place)}?'
+            )
         if name in result:
             raise BciError(f'{source}: "{name}" {_where(table)} is given twice. Remove one.')
         annotation = model.model_fields[name].annotation

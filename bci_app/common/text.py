@@ -3,7 +3,10 @@
 import codecs
 import hashlib
 import logging
+import os
 import re
+import shlex
+import subprocess
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -55,6 +58,11 @@ def safe_name(text: str) -> str:
     digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
     letters = "_".join(re.findall(r"[^_\W]+", text))
     return f"{letters[:32] or 'id'}+{digest}"
+
+
+def quoted(argument: str) -> str:
+    """As it must be typed in this system's shell."""
+    return subprocess.list2cmdline([argument]) if os.name == "nt" else shlex.quote(argument)
 
 
 def printable(text: str) -> str:

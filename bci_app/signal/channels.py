@@ -9,7 +9,7 @@ import numpy as np
 from bci_app.common import limits
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 CAPS = {
     "A": "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz M1 M2 AFz CPz POz",

@@ -6,6 +6,7 @@ That is what makes decisions independent of chunking.
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -108,7 +109,7 @@ class Cutter:
         onset = first + index + round((time - level) / step.period_s)
         return _Place(max(onset, self._segment), first + index, float(level), step.period_s, step.tolerance_s)
 
-    def _continuity(self, place: _Place, stop: int, final: bool) -> Damage | None | bool:
+    def _continuity(self, place: _Place, stop: int, final: bool) -> Damage | Literal[False] | None:
         """False if no sample is missing. Lost samples leave every later stamp late; after a stall they catch up."""
         patience = stop + round(_CATCH_UP_S * self.rate_hz)
         first, last = max(stop - round(0.25 * self.rate_hz) - 1, self._segment), min(self.ring.count, patience)
@@ -126,7 +127,7 @@ class Cutter:
         begin = max(onset + math.floor(min(start_s, 0) / place.period_s), 0)
         if not np.ptp(samples, axis=0).max() < _RAIL_STEP_UV:  # also true for NaN
             with np.errstate(invalid="ignore"):
-                broken = ~(np.abs(np.diff(samples, axis=0)) < _RAIL_STEP_UV).all(axis=1)
+                broken = np.asarray(~(np.abs(np.diff(samples, axis=0)) < _RAIL_STEP_UV).all(axis=1))
             if broken[begin:].any():
                 finite = np.isfinite(samples[begin:]).all()
                 return Damage("a channel jumped to or from its rail" if finite else "the EEG holds NaN or infinity")

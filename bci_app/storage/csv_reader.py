@@ -16,7 +16,7 @@ from bci_app.common.text import read_text
 from bci_app.signal.channels import unit_scale
 from bci_app.signal.stamps import timing
 from bci_app.storage.source import ReadOptions, Source
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 _TIME = re.compile(r"(lsl[ _]?)?(t|time|times|time[ _]?stamps?|seconds)([ _](?P<unit>m?s))?", re.IGNORECASE)
 _MARKER = re.compile(r"(marker|event|trigger|stim|annotation|label)s?[ _]?\d*", re.IGNORECASE)
@@ -96,7 +96,7 @@ def read_csv(path: Path, options: ReadOptions) -> Source:
     lines, table = [], []
     for line, cells in _rows(text, delimiter):
         if line > header_line and cells != titles:
-            if any(cells[len(titles) :]) or len(cells) < len(titles) and _cut_short(titles[len(cells) :]):
+            if any(cells[len(titles) :]) or (len(cells) < len(titles) and _cut_short(titles[len(cells) :])):
                 raise BciError(f"{path}, line {line}: {len(cells)} values for {len(titles)} columns. Mend that line.")
             lines.append(line)
             table.append(cells + [""] * (len(titles) - len(cells)))

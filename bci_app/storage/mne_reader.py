@@ -7,7 +7,7 @@ import numpy as np
 from bci_app.common import limits
 from bci_app.common.markers import Marker
 from bci_app.storage.source import ReadOptions, Source
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 
 def codes_as_markers(codes: np.ndarray, stamps: np.ndarray) -> list[Marker]:

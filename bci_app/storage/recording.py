@@ -1,11 +1,13 @@
 """A recording in memory, whatever file it came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from bci_app.common.markers import Marker
+from bci_app.signal.channels import pick
 
 
 @dataclass(frozen=True)
@@ -26,3 +28,15 @@ class Recording:
 
     def records(self, kind: str) -> list[dict[str, Any]]:
         return [record for record in self.log if record.get("kind") == kind]
+
+
+def joined(parts: Sequence[Recording], gap_s: float = 5.0) -> Recording:
+    """A session's parts as one stream, with a gap between them. Logs and decisions stay with the parts."""
+    whole = parts[0]
+    for part in parts[1:]:
+        shift = float(whole.stamps.max(initial=0)) + gap_s - part.start
+        samples = part.samples[:, pick(part.channels, whole.channels, "The first part", part.name)]
+        markers = (*whole.markers, *(Marker(marker.time + shift, marker.text) for marker in part.markers))
+        stamps = np.concatenate([whole.stamps, part.stamps + shift])
+        whole = replace(whole, samples=np.vstack([whole.samples, samples]), stamps=stamps, markers=markers)
+    return whole

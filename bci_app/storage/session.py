@@ -16,13 +16,14 @@ from filelock import FileLock, Timeout
 
 from bci_app.common.errors import BciError
 from bci_app.common.files import unused, write_atomically
-from bci_app.common.text import read_text, safe_name, tsv
+from bci_app.common.text import quoted, read_text, safe_name, tsv
 from bci_app.storage.readers import read_recording
 from bci_app.storage.recording import Recording
 from bci_app.storage.source import ReadOptions
 from bci_app.storage.xdf_repair import survey
 
 SESSION_FORMAT = 1
+Record = dict[str, Any]  # one attempt at a trial
 _KEYS = {"participant": str, "started": str, "mode": str, "seed": int, "protocol": dict, "rig": dict}
 _PACKAGES = ("attention-bci", "numpy", "scipy", "scikit-learn", "pylsl", "sounddevice", "psychopy", "pyserial")
 _COLUMNS = (
@@ -79,7 +80,9 @@ class Session:
     def open(cls, folder: str | Path) -> "Session":
         path = Path(folder) / "session.json"
         if not path.is_file():
-            raise BciError(f"{folder} is not a session: it holds no session.json. Sessions are in sessions/PARTICIPANT/.")
+            raise BciError(
+                f"{folder} is not a session: it holds no session.json. Sessions are in sessions/PARTICIPANT/."
+            )
         try:
             info = json.loads(read_text(path))
             if info["format"] > SESSION_FORMAT:
@@ -89,6 +92,10 @@ class Session:
         except (ValueError, KeyError, TypeError) as error:
             raise BciError(f"{path} is damaged ({error}). Restore it, or use recording.xdf by itself.") from error
         return cls(Path(folder), info)
+
+    @property
+    def quoted(self) -> str:
+        return quoted(str(self.folder))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -131,7 +138,7 @@ class Session:
         write_atomically(self.folder / "trials.tsv", tsv(_COLUMNS, trial_records(recordings)))
 
 
-def trial_records(recordings: Sequence[Recording]) -> list[dict[str, Any]]:
+def trial_records(recordings: Sequence[Recording]) -> list[Record]:
     """Every attempt at a trial, over all parts, with its onset in seconds from its part's first sample."""
     return [
         {**record, "part": part, "onset": round(record["began"] - recording.start, 4)}

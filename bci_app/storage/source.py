@@ -12,7 +12,7 @@ from bci_app.common.rig import Eeg
 from bci_app.signal.channels import layout_of, looks_like_volts
 from bci_app.signal.stamps import timing
 from bci_app.storage.recording import Recording
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,24 @@ def as_recording(source: Source, name: str, options: ReadOptions) -> Recording:
         notes.append(f"The true rate is {true.rate_hz:.1f} Hz, not the declared {declared:g}. Time stamps are used.")
     if true.gaps:
         notes.append(f"{len(true.gaps)} gaps in the EEG, {sum(lost for _, lost in true.gaps):.2f} s in all.")
+        overall = (len(stamps) - 1) / np.ptp(stamps)
+        if overall < 0.98 * declared and not true.jumps:
+            notes.append(f"Over the whole file the rate is {overall:.1f} Hz, where {declared:g} Hz is declared.")
     if true.jumps:
         notes.append(f"The time stamps jump backwards {true.jumps} times. No epoch spans a jump.")
     times = np.array([marker.time for marker in source.markers])
     if len(times) and len(stamps) and (apart := max(times.min() - stamps.max(), stamps.min() - times.max())) > 60:
-        notes.append(f"Every marker lies {apart:.0f} s or more outside the EEG: the two were stamped by different clocks.")
+        notes.append(
+            f"Every marker lies {apart:.0f} s or more outside the EEG: the two were stamped by different clocks."
+        )
     return Recording(
-        name, layout.channels, declared, samples, stamps, tuple(source.markers), source.log, source.decisions, tuple(notes)
+        name,
+        layout.channels,
+        declared,
+        samples,
+        stamps,
+        tuple(source.markers),
+        source.log,
+        source.decisions,
+        tuple(notes),
     )

@@ -13,7 +13,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker
 from bci_app.storage.source import ReadOptions, Source
 from bci_app.storage.xdf_repair import survey
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 LOG_TYPE, DECISIONS_TYPE, STATUS_TYPE = "SessionLog", "Decisions", "SessionStatus"
 

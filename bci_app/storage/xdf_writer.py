@@ -13,7 +13,7 @@ import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.text import printable
-from hardware.lsl import StreamHeader
+from hardware.header import StreamHeader
 
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
@@ -89,7 +89,9 @@ class XdfWriter:
         return self._add_stream(name=header.name, type="EEG", **shape, desc=desc)
 
     def add_text(self, name: str, kind: str) -> int:
-        return self._add_stream(name=name, type=kind, channel_count=1, nominal_srate=0, channel_format="string", desc={})
+        return self._add_stream(
+            name=name, type=kind, channel_count=1, nominal_srate=0, channel_format="string", desc={}
+        )
 
     def _samples(self, stream: int, body: bytes, count: int, first: float, last: float) -> None:
         self._chunk(SAMPLES, struct.pack("<I", stream) + _count(count) + body)
