@@ -1,0 +1,1 @@
+"""From epochs to evidence, and from evidence to decisions."""

@@ -1,0 +1,39 @@
+"""The named decoders: the preprocessing and the estimator of each."""
+
+from bci_app.common.errors import BciError
+from bci_app.decoding.estimators.base import Estimator
+from bci_app.decoding.estimators.fft_lda import FftLda
+from bci_app.decoding.estimators.shrinkage_lda import ShrinkageLda
+from bci_app.paradigms.protocol import Protocol
+from bci_app.signal.preprocessing import Preprocessing
+
+ESTIMATORS: dict[str, type[Estimator]] = {kind.__name__: kind for kind in (FftLda, ShrinkageLda)}
+
+# For each kind of evidence and decoder: the pass band, and the least rate of its epochs.
+_FILTERS = {
+    ("sustained", "auto"): ((0.5, 50.0), 125),
+    ("sustained", "fft-lda"): ((0.5, 55.0), 125),
+    ("erp", "auto"): ((0.5, 20.0), 62),
+}
+
+
+def check_decoder(protocol: Protocol) -> None:
+    if (protocol.kind, protocol.decoding.decoder) not in _FILTERS:
+        fitting = ", ".join(name for kind, name in _FILTERS if kind == protocol.kind)
+        raise BciError(f'Decoder {protocol.decoding.decoder} does not suit "{protocol.name}". Use one of: {fitting}.')
+
+
+def preprocessing_for(protocol: Protocol, rate_hz: float, mains_hz: float = 50) -> Preprocessing:
+    check_decoder(protocol)
+    band_hz, least_hz = _FILTERS[protocol.kind, protocol.decoding.decoder]
+    epoch_hz = rate_hz / max(int(rate_hz / least_hz), 1)
+    return Preprocessing(band_hz, epoch_hz, protocol.decoding.window_s, mains_hz, protocol.pulse_every_s())
+
+
+def looks_for(protocol: Protocol) -> tuple[float, ...]:
+    """The ends of the windows at which a decision can be made."""
+    return (protocol.decoding.window_s[1],)
+
+
+def estimator_for(protocol: Protocol, steps: Preprocessing, condition: str = "") -> Estimator:
+    return ShrinkageLda(steps.rate_hz) if protocol.kind == "erp" else FftLda(steps.rate_hz)

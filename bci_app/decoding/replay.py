@@ -1,0 +1,17 @@
+"""Decoding a recording with the live engine, as fast as it goes."""
+
+from collections.abc import Iterator
+
+from bci_app.common.markers import Marker
+from bci_app.decoding.engine import Engine, Output
+from bci_app.decoding.feeding import arrivals
+from bci_app.decoding.model import Model
+from bci_app.paradigms.protocol import Protocol
+from bci_app.storage.recording import Recording
+
+
+def replay(recording: Recording, model: Model, protocol: Protocol | None = None) -> Iterator[Output]:
+    engine = Engine(model, recording.channels, recording.rate_hz, protocol, recording.name)
+    for item in arrivals(recording):
+        yield from engine.push_marker(item) if isinstance(item, Marker) else engine.push_samples(*item)
+    yield from engine.finish()

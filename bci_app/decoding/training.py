@@ -1,0 +1,79 @@
+"""From recordings to a model and its verdict."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bci_app.common.errors import BciError
+from bci_app.decoding.decoders import estimator_for, looks_for, preprocessing_for
+from bci_app.decoding.examples import Examples, collect
+from bci_app.decoding.model import Model, Scorer
+from bci_app.decoding.recentring import typical_covariance
+from bci_app.decoding.validation import calibration, figures, held_out_logits
+from bci_app.decoding.verdict import verdict
+from bci_app.paradigms.protocol import Protocol
+from bci_app.signal.preprocessing import Preprocessing
+from bci_app.storage.recording import Recording
+
+LEAST_PER_CLASS = 4
+
+
+def by_condition(examples: Examples, protocol: Protocol) -> Iterator[tuple[str, Examples]]:
+    """The examples of each model. The condition "" stands for all."""
+    if not protocol.model_per_condition:
+        yield "", examples
+        return
+    for condition in sorted(set(examples.conditions.tolist())):
+        yield condition, examples.where(examples.conditions == condition)
+
+
+def shortage(examples: Examples, classes: Sequence[str]) -> str:
+    """Why these examples are too few to train on, or "" if they will do."""
+    counts = Counter(examples.labels.tolist())
+    if len(classes) >= 2 and min(counts[name] for name in classes) >= LEAST_PER_CLASS:
+        return ""
+    have = ", ".join(f"{counts[name]} {name}" for name in classes)
+    return f"training needs two classes or more with {LEAST_PER_CLASS} examples each, and there are {have}"
+
+
+def validate(
+    examples: Examples, protocol: Protocol, steps: Preprocessing, condition: str, end_s: float
+) -> tuple[Scorer, np.ndarray]:
+    """A scorer whose estimator is not fitted yet, and its calibrated held-out scores."""
+    erp, estimator = protocol.kind == "erp", estimator_for(protocol, steps, condition)
+    logits = held_out_logits(estimator, examples.epochs[..., : steps.samples_until(end_s)], examples, erp)
+    scale, bias = calibration(logits, np.unique(examples.labels, return_inverse=True)[1], erp)
+    return Scorer(condition, end_s, estimator, scale, bias), scale * logits + np.array(bias)
+
+
+def train(
+    recordings: Sequence[Recording],
+    protocol: Protocol,
+    mains_hz: float = 50,
+    recorded: str = "",
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Model:
+    """Fit the protocol's decoder. The verdict comes from cross-validation by trial, with every fit inside its fold."""
+    rate_hz = min(recording.rate_hz for recording in recordings)
+    steps = preprocessing_for(protocol, rate_hz, mains_hz)
+    examples, looks = collect(recordings, protocol, steps), looks_for(protocol)
+    classes = tuple(sorted(set(examples.labels.tolist())))
+    groups = dict(by_condition(examples, protocol))
+    skipped = {name: why for name, group in groups.items() if (why := shortage(group, classes))}
+    if len(skipped) == len(groups):
+        raise BciError(f"Too little data: {next(iter(skipped.values()))}. Record more trials.")
+    warnings = [f"There is no model for {name}: {why}." for name, why in skipped.items()]
+    scorers: list[Scorer] = []
+    results: dict[str, dict[str, Any]] = {}
+    for condition, group in ((name, group) for name, group in groups.items() if name not in skipped):
+        for end_s in looks:
+            progress(len(scorers), (len(groups) - len(skipped)) * len(looks))
+            scorer, logits = validate(group, protocol, steps, condition, end_s)
+            scorer.estimator.fit(group.epochs[..., : steps.samples_until(end_s)], group.labels, group.trials)
+            scorers.append(scorer)
+        results[condition or "all"] = figures(logits, group, protocol.kind == "erp")
+    reference = typical_covariance(examples.epochs)
+    summary = verdict(protocol, results, dict(examples.lost), warnings)
+    return Model(protocol, examples.channels, rate_hz, steps, classes, tuple(scorers), reference, summary, recorded)
