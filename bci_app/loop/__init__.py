@@ -1,0 +1,1 @@
+"""The running session: devices, threads and the trial controller."""

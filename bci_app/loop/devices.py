@@ -1,0 +1,21 @@
+"""Everything a session is wired to, real or virtual."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from bci_app.common.markers import Marker
+from hardware.clock import Clock
+from hardware.display import Display
+from hardware.inlets import EegSource, TextInlet
+from hardware.sound import Sound
+
+
+@dataclass
+class Devices:
+    clock: Clock
+    eeg: EegSource | None = None
+    sound: Sound | None = None
+    display: Display | None = None
+    markers: TextInlet | None = None  # from another program
+    keyboards: list[Callable[[], list[str]]] = field(default_factory=list)
+    listeners: list[Callable[[Marker], None]] = field(default_factory=list)  # told of each marker we send

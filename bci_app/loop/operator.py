@@ -1,0 +1,66 @@
+"""The person who runs the session, as the session sees them: lines of text in, messages and questions out."""
+
+from collections import deque
+from collections.abc import Callable
+
+from bci_app.loop.controls import Controls, Stopped
+from bci_app.loop.status import Status
+
+COMMANDS = "Type a letter and Enter: s stop, p pause, r resume, e enough (end after this trial), n TEXT note."
+
+
+class Operator:
+    """By itself it shows nothing and answers nothing; the terminal and the console extend it."""
+
+    def __init__(self) -> None:
+        self.controls = Controls()
+        self.notes: deque[str] = deque()
+        self.gone = False  # nobody is left who could answer
+        self.enter_stops = False  # without a window, Enter is the participant's stop key
+        self._asking = False
+        self._answers: deque[str] = deque()
+
+    def say(self, text: str) -> None:
+        """Tell the operator something."""
+
+    def show(self, status: Status) -> None:
+        """Called a few times a second, from another thread."""
+
+    def pose(self, question: str) -> None:
+        """Put a question; the answer comes through `command`."""
+
+    def command(self, line: str) -> None:
+        word, _, rest = line.strip().partition(" ")
+        word = word.lower()
+        if word in ("s", "stop") or (not word and self.enter_stops and not self._asking):
+            self.controls.stop("the operator's stop" if word else "Enter")
+        elif word in ("p", "pause"):
+            self.controls.pause()
+        elif word in ("r", "resume"):
+            self.controls.paused = False
+        elif word in ("e", "enough"):
+            self.controls.enough = True
+        elif word in ("n", "note") and rest:
+            self.notes.append(rest.strip())
+        elif self._asking:  # anything typed before the question is no answer to it
+            self._answers.append(line.strip())
+        elif word:
+            self.say(COMMANDS)
+
+    def ask(self, question: str, wait: Callable[[], None]) -> str:
+        self._answers.clear()
+        self._asking = True
+        try:
+            self.pose(question)
+            while not self._answers:
+                if self.gone:
+                    raise Stopped("a question that nobody was there to answer")
+                wait()
+            return self._answers.popleft()
+        finally:
+            self._asking = False
+
+    def confirm(self, question: str, wait: Callable[[], None]) -> bool:
+        while (answer := self.ask(f"{question} (yes/no)", wait).lower()) not in ("yes", "y", "no", "n"):
+            pass
+        return answer.startswith("y")

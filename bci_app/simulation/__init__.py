@@ -1,0 +1,1 @@
+"""A simulated participant wearing a simulated amplifier."""
