@@ -1,0 +1,1 @@
+"""Offline analysis: free to look ahead, never used in the live loop."""

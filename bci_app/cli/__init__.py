@@ -1,0 +1,36 @@
+"""The bci command. Each command parses, calls and prints, and imports what is slow only when it runs."""
+
+import logging
+import sys
+
+import typer
+
+from bci_app.cli import files, sessions, streams
+from bci_app.common.errors import BciError
+from bci_app.common.text import printable
+from hardware.errors import DeviceError
+
+app = typer.Typer(
+    help="A brain-computer interface that needs neither eyes nor hands. New here? Try: bci demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (sessions, files, streams):
+    app.add_typer(module.app)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    handler = logging.StreamHandler()
+    handler.setLevel(logging.WARNING)
+    logging.basicConfig(format="Warning. %(message)s", handlers=[handler])
+    try:
+        app(prog_name="bci")
+    except (BciError, DeviceError) as error:
+        sys.exit(printable("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())])))
+    except MemoryError:
+        sys.exit("Error: this needs more memory than the machine has. Use a shorter recording or fewer channels.")

@@ -1,0 +1,149 @@
+"""Commands that work on files. None of them needs LSL or a device."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from bci_app.cli import options as o
+from bci_app.cli.printing import print_json, progress_bar, say, verdict_lines, warn
+from bci_app.common.errors import BciError
+from bci_app.common.text import quoted
+
+app = Typer()
+
+
+@app.command()
+def train(
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Sessions or recordings.")],
+    output: Annotated[Path, Option(help="The model file to write.")],
+    protocol: Annotated[str | None, Option(help="What the markers mean.  [default: the session's]")] = None,
+    window: o.Window = None,
+    decoder: o.Decoder = None,
+    names: o.Map = None,
+    as_json: o.Json = False,
+    rig: o.RigFile = None,
+    unit: o.Unit = None,
+    rate: o.Rate = 0,
+    eeg_stream: o.EegStream = "",
+    marker_stream: o.MarkerStream = "",
+) -> None:
+    """Fit a model from sessions or recordings, and say whether it is above chance."""
+    from bci_app.decoding.model_file import check_replaceable, save_model
+    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.workflows.models import train_from
+
+    check_replaceable(output)
+    chosen, reading = (
+        load_protocol(protocol) if protocol else None,
+        o.reading(rig, unit, rate, eeg_stream, marker_stream),
+    )
+    changes = {"decoding": {"decoder": decoder, "window_s": window}, "markers": o.marker_names(names)}
+    with progress_bar("Training") as progress:
+        model = train_from(inputs, chosen, reading, progress, **changes)
+    save_model(model, output)
+    if as_json:
+        return print_json({**model.verdict, "model": str(output)})
+    say(*verdict_lines(model.verdict), f"Next: bci decode INPUT --model {quoted(str(output))}")
+
+
+@app.command()
+def decode(
+    path: o.Input,
+    model: Annotated[Path, Option(help="The model file.")],
+    accuracy: o.Accuracy = None,
+    longest: o.Longest = None,
+    recentre: Annotated[bool | None, Option(help="Adapt to this recording's signal as it goes.")] = None,
+    names: o.Map = None,
+    as_json: o.Json = False,
+    rig: o.RigFile = None,
+    unit: o.Unit = None,
+    rate: o.Rate = 0,
+    eeg_stream: o.EegStream = "",
+    marker_stream: o.MarkerStream = "",
+) -> None:
+    """Run a recording through the online engine. It needs no labels."""
+    from bci_app.workflows import files
+
+    changes = {"stopping": o.stopping(accuracy, longest), "decoding": {"recentre": recentre}}
+    reading = o.reading(rig, unit, rate, eeg_stream, marker_stream)
+    result = files.decode(path, model, reading, **changes, markers=o.marker_names(names))
+    warn(result["warnings"])
+    if as_json:
+        return print_json(result)
+    for row in result["decisions"]:
+        sure = f"{max(row['probabilities'].values()):.0%} sure after {row['seconds']:.1f} s" if row["choice"] else ""
+        say(f"{row['onset']:9.2f} s  {row['choice'] or '-':12} {sure or row['reason']}")
+    scored = sum(row["score"] is not None for row in result["events"])
+    events = f" {scored} of {len(result['events'])} stimuli were scored; --json lists them." * bool(result["events"])
+    say(f"{len(result['decisions'])} trials.{events}")
+
+
+@app.command()
+def inspect(
+    path: Annotated[Path, Argument(metavar="INPUT", help="A recording, a session or a model.")],
+    as_json: o.Json = False,
+    rig: o.RigFile = None,
+    unit: o.Unit = None,
+    rate: o.Rate = 0,
+    eeg_stream: o.EegStream = "",
+    marker_stream: o.MarkerStream = "",
+) -> None:
+    """Describe a recording, session or model."""
+    from bci_app.workflows import files
+
+    result = files.inspect(path, o.reading(rig, unit, rate, eeg_stream, marker_stream))
+    if result["kind"] != "model":
+        warn(result["warnings"])
+    if as_json:
+        return print_json(result)
+    say(
+        *(
+            f"{key.capitalize()}: {result[key]}"
+            for key in ("participant", "protocol", "mode", "trials")
+            if key in result
+        )
+    )
+    say(f"{len(result['channels'])} EEG channels at {result['sampling_rate']:g} Hz: {', '.join(result['channels'])}")
+    if result["kind"] == "model":
+        return say(f"Classes: {', '.join(result['classes'])}", *verdict_lines(result))
+    counts = Counter(marker["text"] for marker in result["markers"])
+    say(f"{result['samples']} samples ({result['samples'] / result['sampling_rate']:.1f} s), {counts.total()} markers")
+    say(*(f'{count:7} x "{text[:70]}"' for text, count in counts.most_common(20)), *["    ..."] * (len(counts) > 20))
+
+
+@app.command()
+def report(folder: o.SessionFolder) -> None:
+    """Write a session's report.html and trials.tsv again."""
+    from bci_app.report.session import write_report
+    from bci_app.storage.session import Session
+
+    session = Session.open(folder)
+    session.write_trials(session.recordings())
+    say(f"Report: {write_report(session)}")
+
+
+@app.command()
+def render(
+    protocol: o.ProtocolName,
+    output: Annotated[Path, Option(metavar="FILE.wav")],
+    rate: Annotated[int, Option(min=16000, max=192000, metavar="HZ")] = 48000,
+    seed: Annotated[int, Option(min=0, help="Another seed gives another trial.")] = 0,
+) -> None:
+    """Write one trial from stimulus onset: left ear, right ear, left wrist, right wrist."""
+    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.workflows import files
+
+    if output.suffix.lower() != ".wav":
+        raise BciError(f"{output} must end in .wav.")
+    say(f"Wrote {files.render(load_protocol(protocol), output, rate, seed)} to {output}.")
+
+
+@app.command()
+def protocol(name: Annotated[str | None, Argument(metavar="[PROTOCOL]")] = None) -> None:
+    """List the built-in protocols, or print one with every setting explained."""
+    from bci_app.common.settings import as_toml
+    from bci_app.paradigms.catalogue import built_in, load_protocol
+
+    say(as_toml(load_protocol(name)) if name else "\n".join(built_in()))

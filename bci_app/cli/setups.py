@@ -1,0 +1,66 @@
+"""From a session command's options to its set-up, and from its outcome to the closing summary."""
+
+from pathlib import Path
+
+from bci_app.cli.printing import verdict_lines
+from bci_app.cli.terminal import Piped, Terminal, operator_for
+from bci_app.common.rig import Rig
+from bci_app.common.text import quoted
+from bci_app.simulation.amplifier import Build
+from bci_app.simulation.faults import Fault
+from bci_app.simulation.participant import Traits
+from bci_app.workflows.sessions import Outcome
+from bci_app.workflows.wiring import Setup, Simulation
+
+
+def simulation(simulate: bool, fast: bool, attention: float, faults: list[str] | None) -> Simulation | None:
+    if not (simulate or fast):
+        return None
+    return Simulation(Traits(attention), Build(faults=tuple(map(Fault.parse, faults or ()))), fast)
+
+
+def setup(
+    rig: Rig,
+    sessions: Path,
+    from_console: bool,
+    simulated: Simulation | None = None,
+    network: bool = False,
+    headless: bool = False,
+    eeg_stream: str = "",
+    marker_stream: str = "",
+) -> Setup:
+    rig = rig.changed(
+        lsl={"network": network or rig.lsl.network},
+        eeg={"stream": eeg_stream or rig.eeg.stream},
+        display={"screen": 0 if headless else rig.display.screen},
+    )
+    return Setup(rig, sessions, operator_for(from_console), simulated, marker_stream)
+
+
+def summarise(outcome: Outcome, used: Setup, suggest: bool = True) -> None:
+    """Write the report, say how it went, and name the next command."""
+    from bci_app.report.outcomes import headline
+    from bci_app.report.session import write_report
+
+    session, operator = outcome.session, used.operator
+    assert isinstance(operator, Terminal | Piped)
+    calibrating = session.info["mode"] == "calibration"
+    lines = verdict_lines(outcome.model.verdict) if calibrating and outcome.model else [headline(session)]
+    if outcome.stopped_by:
+        lines.insert(0, f"Stopped by {outcome.stopped_by}. Everything recorded is kept.")
+    operator.say("\n".join(lines))
+    report = write_report(session)
+    operator.say(f"Report: {report}")
+    usable = bool(outcome.model and outcome.model.verdict["above_chance"])
+    place = f" --sessions {quoted(str(used.sessions))}" * (used.sessions != Path("sessions"))
+    who = f"--participant {quoted(session.info['participant'])}{place}{' --simulate' * bool(used.simulation)}"
+    if outcome.stopped_by:
+        following = f"bci resume {session.quoted}"
+    elif calibrating:
+        following = f"bci online {who}" if usable else "bci check"
+    else:
+        following = f"bci export {session.quoted} --bids bids"
+    if suggest and isinstance(operator, Terminal):
+        operator.say(f"Next: {following}")
+    facts = {"stopped_by": outcome.stopped_by, "above_chance": usable, "text": "\n".join(lines)}
+    operator.tell("outcome", session=str(session.folder), report=str(report), **facts)

@@ -1,0 +1,84 @@
+"""Commands that publish LSL streams."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from bci_app.cli import options as o
+from bci_app.cli.printing import say, warn
+from bci_app.common.errors import BciError
+
+app = Typer()
+
+
+@app.command()
+def replay(
+    path: o.Input,
+    speed: Annotated[float, Option(min=0.01, max=100, help="1 is real time.")] = 1.0,
+    name: Annotated[str, Option(help="Of the EEG stream. The markers are NAME-markers.")] = "bci-replay",
+    wait: Annotated[bool, Option("--wait", help="Start only once something listens to both streams.")] = False,
+    network: o.Network = False,
+    rig: o.RigFile = None,
+    unit: o.Unit = None,
+    rate: o.Rate = 0,
+    eeg_stream: o.EegStream = "",
+    marker_stream: o.MarkerStream = "",
+) -> None:
+    """Publish a recording as LSL streams, with its recorded gaps and jitter."""
+    from bci_app.storage.recording import joined
+    from bci_app.storage.session import read_input
+    from bci_app.workflows.publishing import Replay
+    from hardware import lsl
+
+    recording = joined(read_input(path, o.reading(rig, unit, rate, eeg_stream, marker_stream))[1])
+    warn(recording.warnings)
+    lsl.library(network)
+    player = Replay(recording, name)
+    say(f'Publishing "{player.eeg_stream}" and "{player.marker_stream}". Ctrl-C ends.')
+    with suppress(KeyboardInterrupt):
+        if wait:
+            player.wait_for_listeners()
+        time.sleep(2)  # for listeners to find the streams
+        player.play(speed)
+        time.sleep(1)  # and to take the last samples
+
+
+@app.command()
+def simulate(
+    protocol: o.ProtocolName = "attention",
+    attention: o.Attention = 1.0,
+    name: Annotated[str, Option(help="Of the stream.")] = "Android_EEG_simulated",
+    cap: Annotated[str, Option(help="A, B or C.")] = "A",
+    channels: Annotated[int, Option(min=24, max=34, help="Those after the 24th are motion channels.")] = 27,
+    rate: Annotated[float, Option(min=100, max=4000, metavar="HZ")] = 500,
+    background: Annotated[Path | None, Option(help="Take channels, rate and resting EEG from a recording.")] = None,
+    faults: o.Faults = None,
+    marker_stream: Annotated[str, Option(metavar="NAME", help="What it reacts to.")] = "bci-markers",
+    seed: Annotated[int, Option(min=0, help="Another seed gives another person.")] = 0,
+    seconds: Annotated[float | None, Option(min=0, help="End after this long.")] = None,
+    network: o.Network = False,
+) -> None:
+    """Publish a simulated participant as a Smarting stream. It reacts to a running session's markers."""
+    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.signal.channels import CAPS
+    from bci_app.simulation.amplifier import Build
+    from bci_app.simulation.faults import Fault
+    from bci_app.simulation.participant import Traits
+    from bci_app.storage.readers import read_recording
+    from bci_app.workflows import publishing
+    from hardware import lsl
+
+    if cap.upper() not in CAPS:
+        raise BciError(f'There is no cap "{cap}". Choose one of: {", ".join(CAPS)}.')
+    rest, chosen = read_recording(background) if background else None, load_protocol(protocol)
+    labels, rate = (rest.channels, rest.rate_hz) if rest else (tuple(CAPS[cap.upper()].split()), rate)
+    build = Build(name, labels, channels - 24, rate, faults=tuple(map(Fault.parse, faults or ())))
+    traits, end = Traits(attention, seed, run=int(time.time())), time.monotonic() + (seconds or float("inf"))
+    lsl.library(network)
+    say(f'Publishing the simulated stream "{name}". Ctrl-C ends.')
+    with suppress(KeyboardInterrupt):
+        noise = publishing.as_background(rest) if rest else None
+        publishing.simulate(chosen, traits, build, marker_stream, lambda: time.monotonic() < end, noise)

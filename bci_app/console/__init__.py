@@ -1,0 +1,1 @@
+"""The operator's window. It starts commands and watches their LSL streams."""

@@ -1,0 +1,1 @@
+"""Whole jobs as an operator thinks of them, composed from the layers below."""

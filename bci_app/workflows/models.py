@@ -1,0 +1,69 @@
+"""Training from files, and finding models."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+
+from bci_app.common.errors import BciError
+from bci_app.common.files import unused
+from bci_app.decoding.model import Model
+from bci_app.decoding.model_file import load_model, save_model
+from bci_app.decoding.training import train
+from bci_app.paradigms.catalogue import changed, from_dict
+from bci_app.paradigms.protocol import Protocol
+from bci_app.storage.session import Session, participant_folder, read_input, sessions_in
+from bci_app.storage.source import ReadOptions
+
+
+def protocol_of(session: Session) -> Protocol:
+    return from_dict(session.info["protocol"], str(session.folder / "session.json"))
+
+
+def train_from(
+    inputs: Sequence[Path],
+    protocol: Protocol | None = None,
+    options: ReadOptions | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    **changes: object,
+) -> Model:
+    """Without a protocol, that of the first session is taken. `changes` are laid over it."""
+    opened = [read_input(path, options) for path in inputs]
+    sessions = [session for session, _ in opened if session]
+    if protocol is None and not sessions:
+        raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
+    protocol = changed(protocol or protocol_of(sessions[0]), **changes)
+    if protocol.presents and (others := {s.info["protocol"]["paradigm"] for s in sessions} - {protocol.paradigm}):
+        raise BciError(f"A {others.pop()} session cannot train a {protocol.paradigm} model. Leave it out.")
+    recordings = [recording for _, parts in opened for recording in parts]
+    mains_hz = sessions[0].info["rig"]["eeg"]["mains_hz"] if sessions else (options or ReadOptions()).eeg.mains_hz
+    model = train(recordings, protocol, mains_hz, max((s.info["started"] for s in sessions), default=""), progress)
+    notes = [f"{recording.name}: {warning}" for recording in recordings for warning in recording.warnings]
+    simulated = any(session.info.get("simulated") for session in sessions)
+    verdict = {**model.verdict, "warnings": [*model.verdict["warnings"], *notes], "simulated": simulated}
+    return replace(model, verdict=verdict)
+
+
+def keep_model(session: Session, model: Model) -> Path:
+    path = unused(session.folder / "model.bcimodel")
+    save_model(model, path)
+    return path
+
+
+def newest_model(root: Path, participant: str) -> Path:
+    folders = sessions_in(participant_folder(root, participant))
+    sessions = [Session.open(folder) for folder in folders if "-calibration" in folder.name]
+    trained = [session for session in sessions if session.model_path and session.info["mode"] == "calibration"]
+    if not trained:
+        raise BciError(f'Participant "{participant}" has no model in {root}. Run bci calibrate first, or pass --model.')
+    path = max(trained, key=lambda session: datetime.fromisoformat(session.info["started"])).model_path
+    assert path is not None
+    return path
+
+
+def model_of(session: Session) -> Model | None:
+    return load_model(session.model_path) if session.model_path else None
+
+
+def is_from_another_day(model: Model) -> bool:
+    return bool(model.recorded) and datetime.fromisoformat(model.recorded).astimezone().date() != date.today()

@@ -1,0 +1,144 @@
+"""Calibration, online and resumed sessions, from opening the devices to the report."""
+
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bci_app.common.errors import BciError
+from bci_app.common.rig import Rig
+from bci_app.common.settings import checked
+from bci_app.decoding.decoders import check_decoder
+from bci_app.decoding.model import Model
+from bci_app.loop.runner import Job, run_part
+from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.protocol import Protocol
+from bci_app.paradigms.trials import Mode
+from bci_app.signal.channels import layout_of, pick
+from bci_app.storage.session import Session, participant_folder, trial_records
+from bci_app.workflows import models
+from bci_app.workflows.wiring import Setup, wired
+
+
+@dataclass(frozen=True)
+class Outcome:
+    session: Session
+    stopped_by: str  # "" if the session is complete
+    model: Model | None
+
+
+def _for_this_rig(protocol: Protocol, rig: Rig) -> Protocol:
+    return protocol if rig.display.screen or not protocol.presents else changed(protocol, feedback={"eyes_free": True})
+
+
+def _run(
+    setup: Setup, participant: str, protocol: Protocol, model: Model | None, session: Session | None, **info: object
+) -> tuple[Session, str]:
+    """The folder is made only once the devices have opened, so a wrong rig leaves nothing behind."""
+    participant_folder(setup.sessions, participant)
+    seed = session.info["seed"] if session else info["seed"]
+    assert isinstance(seed, int)
+    if setup.simulation:
+        run = seed + (len(session.parts()) if session else 0)
+        setup = replace(setup, simulation=setup.simulation.of(participant, run))
+    with wired(setup, protocol) as devices:
+        assert devices.eeg is not None
+        header = devices.eeg.header
+        channels = layout_of(header, setup.rig.eeg).channels
+        pick(channels, model.channels if model else protocol.decoding.channels, "The decoder", header.name)
+        if model:
+            model.check_rate(header.rate_hz, header.name)
+        if session is None:
+            simulated = setup.simulation and {"attention": setup.simulation.traits.attention}
+            settings = {"protocol": protocol.model_dump(mode="json"), "rig": setup.rig.model_dump(mode="json")}
+            session = Session.create(setup.sessions, participant, **settings, **info, simulated=simulated)  # type: ignore[arg-type]
+        elif earlier := session.recordings():
+            pick(channels, earlier[0].channels, "The session so far", header.name)
+        setup.operator.say(f"Recording to {session.folder}")
+        with session.locked():
+            if model and not session.model_path:
+                models.keep_model(session, model)
+            try:
+                stopped_by = run_part(Job(session, protocol, setup.rig, model), devices, setup.operator)
+            except BaseException as error:
+                error.add_note(f"The session so far is kept. To go on with it: bci resume {session.quoted}")
+                with suppress(BciError):
+                    session.write_trials(session.recordings())
+                raise
+    session.write_trials(session.recordings())
+    return session, stopped_by
+
+
+def _conclude(setup: Setup, session: Session, stopped_by: str, model: Model | None) -> Outcome:
+    """Training waits until the sound stream has closed."""
+    if session.info["mode"] == "calibration" and not stopped_by:
+        setup.operator.say("Training ...")
+        model = models.train_from([session.folder, *map(Path, session.info.get("pooled_with", ()))])
+        models.keep_model(session, model)
+    return Outcome(session, stopped_by, model)
+
+
+def _seed(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else seed
+
+
+def calibrate(
+    protocol: Protocol, participant: str, setup: Setup, seed: int | None = None, pool: Sequence[Path] = ()
+) -> Outcome:
+    """`pool` names earlier sessions to train on as well."""
+    check_decoder(protocol)
+    for folder in pool:
+        if (other := Session.open(folder).info["protocol"]["paradigm"]) != protocol.paradigm:
+            raise BciError(f"{folder} is a {other} session, and cannot be pooled with {protocol.paradigm}.")
+    info = {"mode": "calibration", "seed": _seed(seed), "pooled_with": [str(folder.resolve()) for folder in pool]}
+    session, stopped_by = _run(setup, participant, _for_this_rig(protocol, setup.rig), None, None, **info)
+    return _conclude(setup, session, stopped_by, None)
+
+
+def online(
+    model: Model,
+    participant: str,
+    setup: Setup,
+    protocol: Protocol | None = None,
+    mode: Mode = "cued",
+    seed: int | None = None,
+) -> Outcome:
+    """`protocol` may change the trials, the stopping and the feedback. The decoding stays the model's."""
+    protocol = protocol or model.protocol
+    if protocol.paradigm != model.protocol.paradigm:
+        raise BciError(f"The model is for {model.protocol.paradigm}, not {protocol.paradigm}. Choose another --model.")
+    if model.verdict.get("simulated") and not setup.simulation:
+        setup.operator.say("Warning. This model was trained on a simulated participant.")
+    if not model.verdict.get("above_chance", True):
+        setup.operator.say("Warning. This model was not above chance in calibration.")
+    decoding = {**model.protocol.decoding.model_dump(), "recentre": protocol.decoding.recentre}
+    protocol = changed(_for_this_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
+    session, stopped_by = _run(setup, participant, protocol, model, None, mode=mode, seed=_seed(seed))
+    return Outcome(session, stopped_by, model)
+
+
+def stored_rig(session: Session) -> Rig:
+    return checked(Rig, str(session.folder / "session.json"), session.info["rig"])
+
+
+def resume(session: Session, setup: Setup) -> Outcome:
+    """Go on from the first unfinished trial of the same plan, in a further recording."""
+    protocol, mode = models.protocol_of(session), session.info["mode"]
+    if bool(session.info.get("simulated")) != bool(setup.simulation):
+        raise BciError("Simulated and real EEG cannot share a session. Start a new one.")
+    with session.locked():
+        recordings = session.recordings()
+    model = None if mode == "calibration" else models.model_of(session)
+    if mode != "calibration" and model is None:
+        raise BciError(f"{session.folder} holds no model: it ended before it began. Run bci online again.")
+    finished = {record["trial"] for record in trial_records(recordings) if record["status"] != "repeated"}
+    if protocol.presents and len(finished) >= len(protocol.plan(mode, session.info["seed"]).trials):
+        setup.operator.say("Every trial of this session is finished.")
+        session.write_trials(recordings)
+        if session.model_path:
+            return Outcome(session, "", models.model_of(session))
+        return _conclude(setup, session, "", None)
+    protocol = _for_this_rig(protocol, setup.rig)
+    _, stopped_by = _run(setup, session.info["participant"], protocol, model, session)
+    return _conclude(setup, session, stopped_by, model)

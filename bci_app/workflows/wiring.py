@@ -1,0 +1,134 @@
+"""Opening a session's devices. A real session gets exactly what its rig names, or an error; it never falls back."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bci_app.common.errors import BciError
+from bci_app.common.rig import Rig
+from bci_app.loop.devices import Devices
+from bci_app.loop.operator import Operator
+from bci_app.paradigms.protocol import Protocol
+from bci_app.simulation.amplifier import Build
+from bci_app.simulation.participant import Traits
+from bci_app.simulation.simulator import Simulator
+from hardware import lsl, sound
+from hardware.clock import Clock, LslClock, VirtualClock
+from hardware.display import VirtualDisplay, Window, window_possible
+from hardware.errors import DeviceError
+from hardware.inlets import EegInlet, TextInlet
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated participant and amplifier. Unless `fast`, it runs in real time over real LSL."""
+
+    traits: Traits = field(default_factory=Traits)
+    build: Build = field(default_factory=Build)
+    fast: bool = False
+    shown: bool = False  # use a window and a sound card, where there are any
+
+    def of(self, participant: str, run: int) -> "Simulation":
+        seed = self.traits.seed + zlib.crc32(participant.encode(errors="replace"))
+        return replace(self, traits=replace(self.traits, seed=seed, run=run))
+
+
+@dataclass(frozen=True)
+class Setup:
+    rig: Rig = field(default_factory=Rig)
+    sessions: Path = Path("sessions")
+    operator: Operator = field(default_factory=Operator)
+    simulation: Simulation | None = None
+    marker_stream: str = ""
+
+
+def routing(rig: Rig, outputs: tuple[str, ...]) -> sound.Routing:
+    """Only the outputs in use, so that a two-channel card can run an audio-only protocol."""
+    if missing := [name for name in outputs if not getattr(rig.sound.channels, name)]:
+        raise BciError(f"This protocol needs {' and '.join(missing)}. Give each a channel under [sound.channels].")
+    channels = [getattr(rig.sound.channels, name) if name in outputs else 0 for name in sound.OUTPUTS]
+    return sound.Routing(channels, [getattr(rig.sound.levels, name) for name in sound.OUTPUTS])
+
+
+def sound_card(rig: Rig, outputs: tuple[str, ...], clock: Clock) -> sound.SoundCard:
+    card = rig.sound
+    routes = routing(rig, outputs)
+    return sound.SoundCard(clock, card.device, card.host_api, card.rate_hz, routes, card.latency_s, card.buffer_s)
+
+
+@contextmanager
+def wired(setup: Setup, protocol: Protocol, with_eeg: bool = True) -> Iterator[Devices]:
+    with ExitStack() as stack:
+        if setup.simulation:
+            devices = _simulated(setup, setup.simulation, protocol, stack)
+        else:
+            devices = _real(setup, protocol, with_eeg, stack)
+        if devices.display:
+            devices.keyboards.append(devices.display.keys)
+        yield devices
+
+
+def _real(setup: Setup, protocol: Protocol, with_eeg: bool, stack: ExitStack) -> Devices:
+    rig = setup.rig
+    lsl.library(rig.lsl.network)
+    devices = Devices(LslClock())
+    stream = lsl.find_stream("EEG", rig.eeg.stream, rig.eeg.host) if with_eeg else None
+    if not protocol.presents:
+        devices.markers = TextInlet(lsl.find_stream("Markers", setup.marker_stream, timeout_s=30))
+        stack.callback(devices.markers.close)
+    else:
+        if rig.display.screen:  # before the sound, since opening a window holds up every other thread
+            devices.display = Window(rig.display.screen, rig.display.fullscreen)
+            stack.callback(devices.display.close)
+        if protocol.outputs():
+            devices.sound = sound_card(rig, protocol.outputs(), devices.clock)
+            stack.callback(devices.sound.close)
+    if stream:
+        devices.eeg = EegInlet(stream)
+        stack.callback(devices.eeg.close)
+    return devices
+
+
+def _simulated(setup: Setup, simulation: Simulation, protocol: Protocol, stack: ExitStack) -> Devices:
+    if not protocol.presents:
+        raise BciError(f'"{protocol.name}" has no stimuli to simulate. Feed it with bci replay instead.')
+    if not simulation.fast:
+        lsl.library(False)
+    clock: Clock = VirtualClock() if simulation.fast else LslClock()
+    devices = Devices(clock, sound=sound.VirtualSound(clock), display=VirtualDisplay())
+    if simulation.shown and not simulation.fast:
+        _show(setup, protocol, devices, stack)
+    build = simulation.build
+    if not simulation.fast:
+        build = replace(build, name=f"{build.name}_{simulation.traits.run % 1_000_000:06}")
+    simulator = Simulator(clock, protocol, simulation.traits, build)
+    devices.keyboards.append(simulator.keys)
+    devices.listeners.append(simulator.hear)
+    if simulation.fast:
+        devices.eeg = simulator.virtual_stream()
+    else:
+        stack.enter_context(simulator.on_lsl())
+        devices.eeg = EegInlet(lsl.find_stream("EEG", build.name))
+        stack.callback(devices.eeg.close)
+    return devices
+
+
+def _show(setup: Setup, protocol: Protocol, devices: Devices, stack: ExitStack) -> None:
+    if window_possible():
+        devices.display = Window(fullscreen=False)
+        stack.callback(devices.display.close)
+    else:
+        setup.operator.say("There is no screen, so a virtual one is used.")
+    if not protocol.outputs():
+        return
+    try:
+        device = sound.default_device()
+        wide = device["max_output_channels"] >= 4
+        routes = sound.Routing((1, 2, 3, 4) if wide else (1, 2, 1, 2), (0.15,) * 4)
+        rate_hz = round(device["default_samplerate"])
+        devices.sound = sound.SoundCard(devices.clock, device["name"], device["host_api"], rate_hz, routes, 0, 0.2)
+        stack.callback(devices.sound.close)
+    except DeviceError:
+        setup.operator.say("There is no sound card, so a virtual one is used.")

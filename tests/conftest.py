@@ -1,0 +1,62 @@
+import os
+import subprocess
+import sys
+import uuid
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Child processes inherit these, so that two test runs on one machine never see each other's streams or sound.
+os.environ["BCI_LSL_SESSION"] = os.environ["JACK_DEFAULT_SERVER"] = f"test{uuid.uuid4().hex[:8]}"
+os.environ.update(JACK_NO_START_SERVER="1", JACK_NO_AUDIO_RESERVATION="1", QT_QPA_PLATFORM="offscreen")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile(
+    "ours", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("ours")
+
+from hardware import lsl  # noqa: E402
+from tests import support  # noqa: E402
+
+lsl.library(network=False)
+
+
+@pytest.fixture(autouse=True)
+def _away_from_any_rig_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (folder := os.environ.get("BCI_TEST_DATA")):
+        pytest.skip("set BCI_TEST_DATA to the folder of public recordings")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def screen():
+    """An X server of our own."""
+    if sys.platform != "linux":
+        pytest.skip("Xvfb is for Linux")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x720x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
+        yield os.environ["DISPLAY"]
+        server.terminate()
+
+
+@pytest.fixture(scope="module")
+def jack():
+    """A four-channel card named "system", behind real PortAudio."""
+    if sys.platform != "linux":
+        pytest.skip("the JACK dummy card is set up for Linux")
+    with support.jack_server():
+        yield
+
+
+@pytest.fixture(scope="session")
+def attention(tmp_path_factory):
+    """A short calibration of a good simulated participant."""
+    protocol = support.protocol("attention-audio", blocks=2, trials_per_cue=6, familiarise=False)
+    return support.calibrated(protocol, tmp_path_factory.mktemp("attention"))

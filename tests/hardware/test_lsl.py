@@ -1,0 +1,60 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from hardware import lsl
+from hardware.errors import DeviceError
+from hardware.header import StreamHeader
+from hardware.inlets import EegInlet
+from tests.support import eventually
+
+
+def outlet(name, rate_hz=250.0, labels=("Cz", "Pz")):
+    return lsl.EegOutlet(StreamHeader(name, rate_hz, labels, ("",) * len(labels), ("",) * len(labels)))
+
+
+def passes_through(source, inlet, value):
+    source.push(np.full((1, 2), value), np.array([float(value)]))
+    chunk = inlet.pull(0.1)
+    return chunk is not None and chunk[0][-1, 0] == chunk[1][-1] == value
+
+
+def test_a_name_is_never_part_of_a_query():
+    name = "it's \"<amp>\" & ] or name='x' \u8133"
+    source = outlet(name)
+    inlet = EegInlet(lsl.find_stream("EEG", name))
+    assert inlet.header.name == name and eventually(lambda: passes_through(source, inlet, 7))
+
+
+def test_two_amplifiers_of_one_name_are_refused_and_listed():
+    _twins = outlet("twin"), outlet("twin", 500.0)
+    eventually(lambda: len(lsl.matching(lsl.visible_streams(), "", "twin", "")) == 2)
+    with pytest.raises(DeviceError, match=r"2 streams match.*host") as refusal:
+        lsl.find_stream("EEG", "twin")
+    assert "250 Hz" in str(refusal.value) and "500 Hz" in str(refusal.value)
+
+
+def test_no_stream_found_lists_what_was_seen_and_the_likely_causes():
+    _other = outlet("another amplifier")
+    with pytest.raises(DeviceError, match=r"another amplifier.*streamer is off.*--network.*firewall"):
+        lsl.find_stream("EEG", "absent", timeout_s=1)
+
+
+def test_a_restarted_stream_is_found_again_unless_it_changed():
+    source = outlet("restarting")
+    inlet = EegInlet(lsl.find_stream("EEG", "restarting"))
+    del source
+    source = outlet("restarting")
+    assert eventually(lambda: passes_through(source, inlet, 3))
+    source = None
+    source = outlet("restarting", 500.0)
+    with pytest.raises(DeviceError, match=r"came back changed.*250 Hz.*500 Hz"):
+        eventually(lambda: passes_through(source, inlet, 4))
+
+
+def test_the_scope_is_this_machine_unless_it_is_opened():
+    script = "import pylsl; pylsl.set_config_content = print; from hardware import lsl; lsl.library(%s)"
+    closed, opened = (subprocess.check_output([sys.executable, "-c", script % flag], text=True) for flag in ("", True))
+    assert "ResolveScope = machine" in closed and "ListenAddress = 127.0.0.1" in closed and not opened

@@ -1,0 +1,60 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+import soundfile
+
+from bci_app.common.errors import BciError
+from tests.paper_tables import patterns_in
+from tests.support import bci, protocol
+
+
+def test_nine_blocks_of_balanced_trials_in_a_seeded_order():
+    plan = protocol("attention").plan("calibration", 3)
+    assert Counter(block.trials[0].condition for block in plan.blocks) == {"audio": 3, "tactile": 3, "mixed": 3}
+    assert all(
+        Counter(t.target for t in block.trials) == {"left": 8, "right": 8, "neither": 8} for block in plan.blocks
+    )
+    assert all((trial.question is None) == (trial.target == "neither") for trial in plan.trials)
+    targets = [[trial.target for trial in protocol("attention").plan("calibration", seed).trials] for seed in (3, 3, 4)]
+    assert targets[0] == targets[1] != targets[2]
+
+
+@pytest.mark.parametrize("modality", ["audio", "tactile", "mixed"])
+def test_stimuli_follow_the_paper_and_the_question_follows_them(modality):
+    for trial in protocol(f"attention-{modality}").plan("calibration", 0).trials[:8]:
+        track = trial.render(24000).track
+        found = patterns_in(track, 24000)
+        assert len(track) == 3.6 * 24000 and np.abs(track).max() < 1
+        assert [name is not None for name in found] == [modality != "tactile"] * 2 + [modality != "audio"] * 2
+        if modality == "mixed":
+            assert [name == "zig-zag" for name in found[:2]] == [name == "zig-zag" for name in found[2:]]
+        if trial.question:
+            assert trial.question.expected == found[2 * (modality == "tactile") + (trial.target == "right")]
+
+
+def test_render_writes_four_channels_with_equal_ears_and_no_clicks(tmp_path):
+    bci("render", "attention-mixed", "--output", tmp_path / "trial.wav")
+    track, rate_hz = soundfile.read(tmp_path / "trial.wav")
+    assert None not in patterns_in(track, rate_hz)
+    assert track[:, 0].std() == pytest.approx(track[:, 1].std(), rel=0.001)
+    power, hz = np.abs(np.fft.rfft(track, axis=0)) ** 2, np.fft.rfftfreq(len(track), 1 / rate_hz)
+    assert power[hz > 6000].sum() < 1e-9 * power.sum()
+
+
+@pytest.mark.parametrize(
+    ("on_side", "choice", "output"), [("sound", "left", 0), ("sound", "right", 1), ("buzz", "right", 3)]
+)
+def test_feedback_sounds_on_the_decoded_side(on_side, choice, output):
+    chosen = protocol("attention", feedback={"on_side": on_side})
+    samples = chosen.announce(chosen.plan("free", 0).trials[0], choice, 0.8).sound(16000)
+    assert np.flatnonzero(samples.any(axis=0)).tolist() == [output]
+
+
+def test_free_choice_has_no_cue_or_question():
+    assert {(trial.target, trial.question) for trial in protocol("attention").plan("free", 0).trials} == {(None, None)}
+
+
+def test_a_pattern_that_cannot_be_played_is_refused():
+    with pytest.raises(BciError, match="zig-zag cannot return"):
+        protocol("attention", streams={"left": {"notes": 6}})

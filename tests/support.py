@@ -1,0 +1,157 @@
+"""Short ways to run sessions and commands."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import numpy as np
+from typer.testing import CliRunner
+
+from bci_app.cli import app
+from bci_app.common.markers import Marker
+from bci_app.common.rig import Rig
+from bci_app.loop.operator import Operator
+from bci_app.paradigms.catalogue import changed, load_protocol
+from bci_app.simulation.amplifier import Build
+from bci_app.simulation.faults import Fault
+from bci_app.simulation.participant import GOOD, Traits
+from bci_app.storage.recording import Recording
+from bci_app.storage.session import trial_records
+from bci_app.workflows import sessions
+from bci_app.workflows.wiring import Setup, Simulation
+from hardware import lsl, sound
+from hardware.inlets import TextInlet
+
+BCI = [sys.executable, "-m", "bci_app"]
+
+
+class Scripted(Operator):
+    """Remembers what it is told, answers by a function, and can act on each status."""
+
+    def __init__(self, answer=lambda question: "yes", on_status=lambda operator, status: None):
+        super().__init__()
+        self.said, self.asked, self._answer, self._on_status = [], [], answer, on_status
+
+    def say(self, text):
+        self.said.append(text)
+
+    def pose(self, question):
+        self.asked.append(question)
+        self.command(self._answer(question))
+
+    def show(self, status):
+        self._on_status(self, status)
+
+
+def protocol(name, **changes):
+    return changed(load_protocol(name), **changes)
+
+
+def setup(root, attention=GOOD, faults=(), operator=None, rig=None, **build):
+    amplifier = Build(**{"rate_hz": 250.0, **build}, faults=tuple(map(Fault.parse, faults)))
+    return Setup(rig or Rig(), root, operator or Scripted(), Simulation(Traits(attention), amplifier, fast=True))
+
+
+def calibrated(chosen, root, seed=1, **more):
+    return sessions.calibrate(chosen, "P1", setup(root, **more), seed)
+
+
+def online(model, root, changes=None, mode="cued", seed=2, **more):
+    return sessions.online(model, "P1", setup(root, **more), changed(model.protocol, **(changes or {})), mode, seed)
+
+
+def records(session):
+    return trial_records(session.recordings())
+
+
+def bci(*arguments):
+    """Run a command in this process, and return what it printed. Errors are raised."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout) if "--json" in arguments else result.output
+
+
+@contextmanager
+def running(*arguments, **options):
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **options}
+    with subprocess.Popen([*BCI, *map(str, arguments)], text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def eventually(look, patience_s=60):
+    """For real sockets and processes, which no virtual clock can hurry."""
+    deadline = time.monotonic() + patience_s
+    while not (found := look()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return found
+
+
+def listen_to(name):
+    return TextInlet(lsl.find_stream("", name, timeout_s=60))
+
+
+@contextmanager
+def jack_server():
+    name = os.environ["JACK_DEFAULT_SERVER"]
+    command = f"jackd -n {name} --no-realtime -d dummy -r 48000 -p 2048 -C 4 -P 4".split()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        portaudio = sound.portaudio()
+        try:
+            subprocess.run(["jack_wait", "-w", "-t", "20"], capture_output=True, check=True)
+            portaudio._terminate()  # PortAudio looks for devices only when it starts
+            portaudio._initialize()
+            yield
+        finally:
+            portaudio._terminate()
+            server.terminate()
+            server.wait()
+            portaudio._initialize()
+
+
+def jack_ports(word):
+    listing = subprocess.run(["jack_lsp"], capture_output=True, text=True).stdout.split()
+    return [port for port in listing if word in port]
+
+
+def patch(outputs, inputs):
+    for source, sink in zip(outputs, inputs):
+        subprocess.run(["jack_connect", source, sink], check=True, capture_output=True)
+
+
+def oddball(seed=0, trials=8, size_uv=8.0, rate_hz=128.0, channels=("Fz", "Cz", "Pz", "Oz"), rounds=5):
+    """Another program's P300 run: four options, a stimulus every 0.25 s."""
+    random, markers = np.random.default_rng(seed), []
+    length_s = rounds + 2
+    samples = random.normal(0, 10, (round((trials * length_s + 4) * rate_hz), len(channels)))
+    stamps = np.arange(len(samples)) / rate_hz
+    for trial in range(trials):
+        start, target = 3 + trial * length_s, "abcd"[trial % 4]
+        markers.append(Marker(start - 0.5, "trial"))
+        for index, option in enumerate(np.concatenate([random.permutation(list("abcd")) for _ in range(rounds)])):
+            time_s = start + index / 4
+            markers.append(Marker(time_s, f"stimulus/{option}/{'target' if option == target else 'nontarget'}"))
+            samples[:, 1:3] += (option == target) * size_uv * np.exp(-(((stamps - time_s - 0.35) / 0.08) ** 2))[:, None]
+    return Recording("oddball", channels, rate_hz, samples.astype(np.float32), stamps, tuple(markers))
+
+
+def save_csv(recording, path):
+    texts = {int(np.argmin(np.abs(recording.stamps - marker.time))): marker.text for marker in recording.markers}
+    rows = [
+        ",".join([f"{stamp:.7f}", *(f"{value:.3f}" for value in row), texts.get(index, "")])
+        for index, (stamp, row) in enumerate(zip(recording.stamps, recording.samples))
+    ]
+    path.write_text("\n".join([",".join(["time", *recording.channels, "marker"]), *rows]) + "\n")
+    return path
+
+
+def strongest_hz(samples, rate_hz, low=0.0, high=np.inf):
+    hz = np.fft.rfftfreq(8 * len(samples), 1 / rate_hz)
+    spectrum = np.abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples)), 8 * len(samples)))
+    return hz[np.argmax(spectrum * ((hz >= low) & (hz <= high)))]
