@@ -26,10 +26,10 @@ def demo(
     chosen, setup = load_protocol(protocol), setups.setup(Rig(), sessions, False)
     setup.operator.say("Calibrating a simulated participant on a virtual clock.")
     calibrated = demo_calibration(chosen, setup)
-    setups.summarise(calibrated, setup, suggest=False)
+    setups.summarise(calibrated, setup, with_next=False)
     if not calibrated.stopped_by:
         setup.operator.say("\nOnline, on a virtual clock." if fast else "\nOnline, in real time over LSL.")
-        setups.summarise(demo_online(calibrated, setup, fast), setup, suggest=False)
+        setups.summarise(demo_online(calibrated, setup, fast), setup, with_next=False)
         setup.operator.say("Next: open the report in a browser. With an amplifier: bci check")
 
 

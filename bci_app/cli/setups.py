@@ -37,7 +37,18 @@ def setup(
     return Setup(rig, sessions, operator_for(from_console), simulated, marker_stream)
 
 
-def summarise(outcome: Outcome, used: Setup, suggest: bool = True) -> None:
+def whose(participant: str, used: Setup) -> str:
+    """The options that the next command needs to find this participant."""
+    place = f" --sessions {quoted(str(used.sessions))}" * (used.sessions != Path("sessions"))
+    return f"--participant {quoted(participant)}{place}{' --simulate' * bool(used.simulation)}"
+
+
+def suggest(used: Setup, command: str) -> None:
+    if isinstance(used.operator, Terminal):
+        used.operator.say(f"Next: {command}")
+
+
+def summarise(outcome: Outcome, used: Setup, with_next: bool = True) -> None:
     """Write the report, say how it went, and name the next command."""
     from bci_app.report.outcomes import headline
     from bci_app.report.session import write_report
@@ -52,15 +63,13 @@ def summarise(outcome: Outcome, used: Setup, suggest: bool = True) -> None:
     report = write_report(session)
     operator.say(f"Report: {report}")
     usable = bool(outcome.model and outcome.model.verdict["above_chance"])
-    place = f" --sessions {quoted(str(used.sessions))}" * (used.sessions != Path("sessions"))
-    who = f"--participant {quoted(session.info['participant'])}{place}{' --simulate' * bool(used.simulation)}"
     if outcome.stopped_by:
         following = f"bci resume {session.quoted}"
     elif calibrating:
-        following = f"bci online {who}" if usable else "bci check"
+        following = f"bci online {whose(session.info['participant'], used)}" if usable else "bci check"
     else:
         following = f"bci export {session.quoted} --bids bids"
-    if suggest and isinstance(operator, Terminal):
-        operator.say(f"Next: {following}")
+    if with_next:
+        suggest(used, following)
     facts = {"stopped_by": outcome.stopped_by, "above_chance": usable, "text": "\n".join(lines)}
     operator.tell("outcome", session=str(session.folder), report=str(report), **facts)

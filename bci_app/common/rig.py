@@ -65,12 +65,44 @@ class DisplaySettings(Settings):
     fullscreen: bool = True
 
 
+class Stimulator(Settings):
+    device: Literal["", "latching", "self-clearing", "bbtk", "cedrus", "rehamove3", "p24"] = setting(
+        "", "latching, self-clearing, bbtk, cedrus, rehamove3 or p24; empty for none"
+    )
+    port: str = setting("", "such as COM3 or /dev/ttyUSB0")
+    baud: int = setting(0, "0 takes the device's usual rate", ge=0, le=12_000_000)
+    settle_s: float = setting(2.0, "wait after opening the port, which resets some devices", ge=0, le=30)
+    lines: tuple[int, int, int, int] = setting(
+        (1, 2, 3, 4), "line or channel, from 1: left little, left index, right index, right little"
+    )
+    fire_line: int = setting(0, "with a D188, the line that fires the stimulator; else 0", ge=0, le=8)
+    biphasic: bool = setting(True, "Hasomed only: follow each pulse with its opposite, so no charge builds up")
+    max_current_ma: float = setting(3.0, "10 at most; software cannot enforce it on a dial", gt=0, le=10)
+    max_width_ms: float = setting(1.0, "2 at most", gt=0, le=2)
+    max_rate_hz: float = setting(5.0, "20 at most", gt=0, le=20)
+    max_pulses: int = setting(3000, "in one session", gt=0, le=50_000)
+
+    @model_validator(mode="after")
+    def _wired_safely(self) -> Self:
+        most = 4 if self.device == "rehamove3" else 8
+        if len({*self.lines, self.fire_line}) < 5 or not all(1 <= line <= most for line in self.lines):
+            raise ValueError(f"each finger, and fire_line, needs a line of its own from 1 to {most}")
+        if self.fire_line and self.device not in ("latching", "bbtk", "cedrus"):
+            raise ValueError(
+                "only a latching, bbtk or cedrus box can select a finger before it fires; remove fire_line"
+            )
+        if self.baud == 1200:
+            raise ValueError("1200 baud starts the boot loader of some boxes; use the rate in its manual")
+        return self
+
+
 class Rig(Settings):
     format: Literal[1] = setting(SETTINGS_FORMAT, "the version of this file format")
     eeg: Eeg = Eeg()
     lsl: Lsl = Lsl()
     sound: SoundSettings = SoundSettings()
     display: DisplaySettings = DisplaySettings()
+    stimulator: Stimulator = Stimulator()
 
     def changed(self, **tables: dict[str, object]) -> "Rig":
         return checked(Rig, "The options", self.model_dump(mode="json"), tables)

@@ -122,7 +122,8 @@ def _try_out(model: Model, path: Path) -> None:
     steps, count = model.preprocessing, len(model.channels)
     limits.check_stream(str(path), count, model.rate_hz)
     limits.check_stream(str(path), count, steps.rate_hz)
-    fits = steps.window_s == model.protocol.decoding.window_s and 0 < steps.band_hz[0] < steps.band_hz[1]
+    (start_s, end_s), wanted = steps.window_s, model.protocol.decoding.window_s
+    fits = start_s in (wanted[0], -0.2) and end_s == wanted[1] and 0 < steps.band_hz[0] < steps.band_hz[1]
     if not (
         fits and model.scorers and model.reference.shape == (count, count) and model.looks_s[-1] == steps.window_s[1]
     ):

@@ -75,17 +75,31 @@ def p_value(logits: np.ndarray, truth: np.ndarray) -> float:
     return float((1 + np.sum(widened >= ranks[rows, truth] @ weights[truth] - 1e-9)) / (1 + _PERMUTATIONS))
 
 
-def selections(scores: np.ndarray, examples: Examples, repetitions: int | None = None) -> list[tuple[str, str, int]]:
-    """For each event-related trial with one target: that target, the best-scoring option, and how many there were."""
+def selections(scores: np.ndarray, examples: Examples, repetitions: int = 0) -> list[tuple[str, str, int]]:
+    """For each event-related trial with one target: that target, the best-scoring option, and how many there were.
+
+    With `repetitions`, each run of that many within a trial gives a selection of its own.
+    """
     results = []
     for trial in np.unique(examples.trials):
         inside = examples.trials == trial
         options, targets = examples.options[inside], set(examples.options[inside & (examples.labels == "target")])
         names = sorted(set(options) - {""})
         if len(targets) == 1 and len(names) > 1 and "" not in targets:
-            means = [scores[inside][options == name][:repetitions].mean() for name in names]
-            results.append((str(targets.pop()), str(names[int(np.argmax(means))]), len(names)))
+            target, each = str(targets.pop()), [scores[inside][options == name] for name in names]
+            starts = range(0, min(map(len, each)) - repetitions + 1, repetitions) if repetitions else [0]
+            for start in starts:
+                means = [values[start : start + (repetitions or len(values))].mean() for values in each]
+                results.append((target, str(names[int(np.argmax(means))]), len(names)))
     return results
+
+
+def by_repetitions(scores: np.ndarray, examples: Examples) -> list[float]:
+    """The accuracy with one repetition of each option, with two, and so on up to thirty."""
+    curve: list[float] = []
+    while len(curve) < 30 and (chosen := selections(scores, examples, len(curve) + 1)):
+        curve.append(sum(target == choice for target, choice, _ in chosen) / len(chosen))
+    return curve
 
 
 def figures(logits: np.ndarray, examples: Examples, erp: bool) -> dict[str, Any]:
@@ -106,6 +120,7 @@ def figures(logits: np.ndarray, examples: Examples, erp: bool) -> dict[str, Any]
         result["auc"] = float(roc_auc_score(truth, scores))
         if not (chosen := selections(scores, examples)):
             return result
+        result["by_repetitions"] = by_repetitions(scores, examples)
         correct, trials, options = sum(t == c for t, c, _ in chosen), len(chosen), min(n for *_, n in chosen)
     interval, chance = accuracy_interval(correct, trials), chance_level(trials, options)
     by_trial = {"accuracy": correct / trials, "interval": list(interval), "chance_level": chance}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from bci_app.common.errors import BciError
+from bci_app.loop.arming import Arming
 from bci_app.loop.pipeline import Pipeline
 from bci_app.loop.presenter import Presenter
 from bci_app.loop.stage import Stage
@@ -22,10 +23,10 @@ def duration_s(trials: Sequence[Trial]) -> float:
 
 
 class Controller:
-    def __init__(self, protocol: Protocol, mode: Mode, stage: Stage, pipeline: Pipeline) -> None:
+    def __init__(self, protocol: Protocol, mode: Mode, stage: Stage, pipeline: Pipeline, arming: Arming | None) -> None:
         self._stage, self._pipeline, self._status = stage, pipeline, pipeline.status
-        self._presenter = Presenter(protocol, mode, stage, pipeline)
-        self.before_trial: Callable[[], None] = lambda: None
+        self._presenter = Presenter(protocol, mode, stage, pipeline, arming)
+        self._arming = arming
         self.after_block: Callable[[], None] = lambda: None
         self._lost_in_a_row = 0
 
@@ -62,7 +63,8 @@ class Controller:
         failures = 0
         while not records or records[-1]["status"] == "repeated":
             self._unpaused()
-            self.before_trial()
+            if self._arming:
+                self._arming.ensure(self._stage.tick)
             record = {"trial": number, "block": block, "condition": trial.condition, "options": len(trial.options)}
             record |= {"target": None if trial.is_check else trial.target, "status": "repeated", "reason": "stopped"}
             records.append(record)

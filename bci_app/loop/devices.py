@@ -8,6 +8,7 @@ from hardware.clock import Clock
 from hardware.display import Display
 from hardware.inlets import EegSource, TextInlet
 from hardware.sound import Sound
+from hardware.stimulators.guard import Guard
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Devices:
     eeg: EegSource | None = None
     sound: Sound | None = None
     display: Display | None = None
+    guard: Guard | None = None
     markers: TextInlet | None = None  # from another program
     keyboards: list[Callable[[], list[str]]] = field(default_factory=list)
     listeners: list[Callable[[Marker], None]] = field(default_factory=list)  # told of each marker we send

@@ -47,7 +47,7 @@ class Operator:
         elif word:
             self.say(COMMANDS)
 
-    def ask(self, question: str, wait: Callable[[], None]) -> str:
+    def ask(self, question: str, wait: Callable[[], object]) -> str:
         self._answers.clear()
         self._asking = True
         try:
@@ -60,7 +60,7 @@ class Operator:
         finally:
             self._asking = False
 
-    def confirm(self, question: str, wait: Callable[[], None]) -> bool:
+    def confirm(self, question: str, wait: Callable[[], object]) -> bool:
         while (answer := self.ask(f"{question} (yes/no)", wait).lower()) not in ("yes", "y", "no", "n"):
             pass
         return answer.startswith("y")

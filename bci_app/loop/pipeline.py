@@ -174,6 +174,7 @@ class Pipeline:
             self.log("note", text=self._operator.notes.popleft())
         status = self.status
         status.evidence, status.paused = self._engine.probabilities, self._operator.controls.paused
+        status.armed = self._devices.guard.armed if self._devices.guard else None
         snapshot = Status(**{**vars(status), "alarms": status.alarms.copy()})
         self._send(STATUS_NAME, json.dumps(asdict(snapshot)), self._clock.now())
         self._operator.show(snapshot)

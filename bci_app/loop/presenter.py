@@ -1,25 +1,32 @@
 """One attempt at one trial: cue, stimuli, decision, feedback and question."""
 
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
-from bci_app.common.markers import own
+from bci_app.common.markers import own, parse
 from bci_app.decoding.results import Decision
+from bci_app.loop.arming import Arming
 from bci_app.loop.controls import Interrupted
 from bci_app.loop.pipeline import Pipeline
 from bci_app.loop.stage import Stage
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Mode, Onset, Prompt, Stimulation, Trial
 from hardware.scene import GREEN, GREY, RED, Disc, Text
+from hardware.stimulators.driver import Pulse
+from hardware.stimulators.guard import Disarmed
 
 _VERDICT_S = 0.5
+_PULSE_AHEAD_S = 0.015  # the guard does the last of the waiting itself
+_MOST_DROPPED = 3
 
 
 class Presenter:
-    def __init__(self, protocol: Protocol, mode: Mode, stage: Stage, pipeline: Pipeline) -> None:
+    def __init__(self, protocol: Protocol, mode: Mode, stage: Stage, pipeline: Pipeline, arming: Arming | None) -> None:
         self._protocol, self._online, self._stage, self._pipeline = protocol, mode != "calibration", stage, pipeline
         self._clock, self._sound = stage.clock, stage.devices.sound
-        self._underruns = 0
+        self._arming, self._underruns = arming, 0
+        self._targets_given = self._dropped = 0
 
     def attempt(self, number: int, trial: Trial, record: dict[str, Any]) -> None:
         """Fills `record` as it goes, so that whatever ends the attempt, the caller has what is known."""
@@ -43,6 +50,8 @@ class Presenter:
             if isinstance(error, Interrupted):
                 return
             raise
+        finally:
+            stage.space_stops = False
         mark(own("end" if whole else "stop"))
         if not self._online and whole:
             self._note(self._decision(began), record)
@@ -83,28 +92,42 @@ class Presenter:
             return sound.time_of(seconds) if sound else start + seconds
 
         onsets, whole = deque(stimulation.onsets), True
+        self._stage.space_stops, self._targets_given, self._dropped = self._arming is not None, 0, 0
         while onsets or self._clock.now() < time_of(stimulation.seconds):
             if sound and sound.underruns > self._underruns:
                 raise Interrupted("the sound had an underrun")
             due = time_of(onsets[0].time_s if onsets else stimulation.seconds)
-            if onsets and self._give(onsets[0], due):
-                onsets.popleft()
+            wait_s = due - self._clock.now() - _PULSE_AHEAD_S * bool(onsets and onsets[0].finger is not None)
+            if onsets and wait_s <= 1e-9:
+                self._give(onsets.popleft(), due)
             elif self._decision(record["began"]) and self._clock.now() < time_of(stimulation.seconds) - 0.1:
                 whole = False
                 break
             else:
-                self._stage.tick(strict=True, at_most_s=max(due - self._clock.now(), 1e-6))
+                self._stage.tick(strict=True, at_most_s=max(wait_s, 1e-6))
             record["stimulation_s"] = min(max(self._clock.now() - time_of(0), 0), stimulation.seconds)
         if sound and not whole:
             sound.stop()
         return whole
 
-    def _give(self, onset: Onset, due: float) -> bool:
+    def _give(self, onset: Onset, due: float) -> None:
         """A marker is sent once its moment has passed, so none stands for a stimulus that never came."""
-        if self._clock.now() < due:
-            return False
+        if onset.finger is not None:
+            assert self._arming is not None
+            self._stage.poll(strict=True)
+            pulse = Pulse(onset.finger, self._arming.currents_ma[onset.finger], self._arming.width_ms)
+            try:
+                delivery = self._arming.guard.pulse(pulse, due)
+            except Disarmed as error:
+                raise Interrupted(self._stage.poll() or str(error)) from error
+            self._dropped += not delivery.sent
+            if self._dropped > _MOST_DROPPED:
+                raise Interrupted("too many pulses were late")
+            if not delivery.sent:
+                return
+            due = delivery.at
+        self._targets_given += bool(parse(onset.marker).is_target)
         self._pipeline.mark(onset.marker, due)
-        return True
 
     def _feedback(self, trial: Trial, decision: Decision) -> Prompt:
         if decision.choice is None:
@@ -115,9 +138,12 @@ class Presenter:
     def _question(self, trial: Trial, record: dict[str, Any]) -> None:
         if trial.question is None or self._protocol.feedback.eyes_free:
             return
-        answer, seconds = self._stage.ask(trial.question)
-        right = answer == trial.question.expected
-        record.update(response=answer, expected=trial.question.expected, response_correct=right, response_s=seconds)
+        question = trial.question
+        if not question.answers:  # a count, of the pulses that really came
+            question = replace(question, expected=str(self._targets_given))
+        answer, seconds = self._stage.ask(question)
+        right = answer == question.expected
+        record.update(response=answer, expected=question.expected, response_correct=right, response_s=seconds)
         self._pipeline.mark(own("response", answer or "none", "right" if right else "wrong"))
         if answer or not right:
             scene = (Disc(GREEN if right else RED), Text("Correct" if right else "Wrong", y=-0.15, colour=GREY))

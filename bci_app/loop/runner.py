@@ -15,6 +15,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.decoding.model import Model
 from bci_app.loop import checks
+from bci_app.loop.arming import Arming
 from bci_app.loop.controller import Controller, duration_s
 from bci_app.loop.controls import Stopped
 from bci_app.loop.devices import Devices
@@ -38,6 +39,7 @@ class Job:
     protocol: Protocol
     rig: Rig
     model: Model | None = None
+    arming: Arming | None = None
     after_block: Callable[[Pipeline], None] = lambda pipeline: None
 
 
@@ -73,6 +75,8 @@ def run_part(job: Job, devices: Devices, operator: Operator) -> str:
         controls.catching_signals(),
         Pipeline(session.new_part(), job.protocol, job.rig, job.model, devices, operator) as pipeline,
     ):
+        if devices.guard:
+            devices.guard.record = lambda delivery: pipeline.log("pulse", **asdict(delivery))
         _log.info("Started, with %d earlier attempts at trials", len(earlier))
         pipeline.status.mode, ending = session.info["mode"], "an error"
         stage = Stage(devices, operator, pipeline.mark, job.protocol.feedback.eyes_free)
@@ -140,7 +144,7 @@ def _present(
     pipeline.watchdog.check_clock(pipeline.status.eeg_stream)
     _quick_check(job, stage, pipeline, operator, 2 * duration_s(plan.trials))
     stage.watch = watch
-    controller = Controller(job.protocol, mode, stage, pipeline)
+    controller = Controller(job.protocol, mode, stage, pipeline, job.arming)
     controller.after_block = lambda: job.after_block(pipeline)
     controller.run(plan, earlier)
 

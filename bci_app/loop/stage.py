@@ -17,17 +17,22 @@ class Stage:
     def __init__(self, devices: Devices, operator: Operator, mark: Callable[[str], object], eyes_free: bool) -> None:
         self.devices, self.clock, self.controls = devices, devices.clock, operator.controls
         self.watch: Callable[[], str] = lambda: ""  # says why a trial cannot go on
+        self.space_stops = False  # while pulses run, the largest key stops them too
         self._mark, self._eyes_free = mark, eyes_free
         self._keys: deque[str] = deque(maxlen=32)
         operator.enter_stops = devices.display is None
         if devices.sound:
             self.controls.on_halt.append(devices.sound.stop)
+        if devices.guard:
+            self.controls.on_halt.insert(0, devices.guard.disarm)
 
     def poll(self, strict: bool = False) -> str:
         """Raise if the session must end. Return why a trial cannot go on, or raise that too if `strict`."""
         for key in (key for keyboard in self.devices.keyboards for key in keyboard()):
             if key == "escape":
                 self.controls.stop("Escape")
+            elif key == "space" and self.space_stops:
+                self.controls.stop("the space bar")
             elif key == "p" and self.controls.paused:
                 self.controls.paused = False
             elif key == "p":

@@ -108,7 +108,8 @@ class Attention(Protocol):
         )
         prompts = [page("Attend to one side", body, ("Two streams play at once. Attend to one side, or to neither.",))]
         if self.familiarise and mode == "calibration":
-            for modality in [name for name in ("audio", "tactile") if name in self.modalities] or ["mixed"]:
+            alone: list[str] = [name for name in ("audio", "tactile") if name in self.modalities]
+            for modality in alone or ["mixed"]:
                 prompts.append(page(_TITLES[modality], "First, each pattern by itself.", (_TITLES[modality],)))
                 for side in (0, 1):
                     for pattern in _patterns(modality):

@@ -8,10 +8,12 @@ from bci_app.common.errors import BciError
 from bci_app.common.settings import checked, merged, read_toml, spelled
 from bci_app.paradigms.attention import Attention
 from bci_app.paradigms.external import ExternalErp, ExternalSustained
+from bci_app.paradigms.fingers import Fingers
 from bci_app.paradigms.protocol import Protocol
 
 PARADIGMS: dict[str, type[Protocol]] = {
     "attention": Attention,
+    "fingers": Fingers,
     "external-erp": ExternalErp,
     "external-sustained": ExternalSustained,
 }

@@ -11,6 +11,7 @@ from bci_app.decoding.model_file import load_model
 from bci_app.paradigms.catalogue import from_dict
 from bci_app.report import brain, outcomes, technical
 from bci_app.report.page import Section, write_page
+from bci_app.report.repetitions import repetitions_section
 from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session, trial_records
 
@@ -20,9 +21,12 @@ _MODES = {"calibration": "calibration", "cued": "online, cued", "free": "online,
 def _brain(session: Session, recordings: Sequence[Recording], model: Model | None) -> Iterator[Section]:
     protocol = from_dict(session.info["protocol"], str(session.folder))
     try:
-        examples, steps = for_viewing(recordings, protocol, session.info["rig"]["eeg"]["mains_hz"])
+        mains_hz = session.info["rig"]["eeg"]["mains_hz"]
+        examples, steps = for_viewing(recordings, protocol, mains_hz)
         erp = protocol.kind == "erp"
         yield brain.erp_section(examples, steps) if erp else brain.spectra_section(examples, steps, protocol)
+        if erp:
+            yield repetitions_section(recordings, protocol, model, session.info["mode"] != "calibration", mains_hz)
         if model:
             yield brain.reliance_section(model, recordings)
     except BciError:

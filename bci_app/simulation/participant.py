@@ -1,4 +1,4 @@
-"""A simulated participant. All it knows of a session is the markers, as they are sent."""
+"""A simulated participant. All it knows of a session is the markers and the pulses, as they are sent."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from bci_app.common.markers import Marker, Meaning, parse
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation import responses
 from bci_app.simulation.brain import Brain
+from bci_app.simulation.skin import Skin
 
 GOOD = 3.0  # the attention of the demo's participant
 
@@ -29,7 +30,12 @@ class Participant:
         self._traits, self._protocol, self._brain, self._start = traits, protocol, brain, start
         self._random = np.random.default_rng([traits.seed, traits.run, 2])
         self._condition = self._intention = ""
+        self._skin, self._felt = Skin(traits.seed), True
         self._keys: deque[tuple[float, str]] = deque()
+
+    def feel(self, finger: int, current_ma: float) -> None:
+        """A pulse has reached the skin; its marker follows."""
+        self._felt = self._skin.feels(finger, current_ma)
 
     def keys(self, now: float) -> list[str]:
         pressed = []
@@ -67,10 +73,10 @@ class Participant:
             responses.word_onset(brain, at_s)
         elif meaning.verb == "stimulus":
             if protocol.pulse_every_s():
-                responses.pulse(brain, at_s, meaning.word or "", felt=True)
+                responses.pulse(brain, at_s, meaning.word or "", self._felt)
             if meaning.word == self._intention if meaning.is_target is None else meaning.is_target:
                 size = responses.WORD_P300_UV if protocol.paradigm == "intention" else responses.FINGER_P300_UV
-                responses.p300(brain, at_s, size * attention, random)
+                responses.p300(brain, at_s, size * attention * self._felt, random)
 
     def _answer(self, time: float, keys: list[str]) -> None:
         if self._random.random() < (self._traits.mistakes if self._traits.attention else 0.5):

@@ -12,6 +12,7 @@ PARTICIPANT = "demo"
 # What keeps the part in real time to about a minute.
 SHORT_RUNS: dict[str, dict[str, object]] = {
     "attention": {"trials_per_cue": 1, "pause_s": 0.5, "online_blocks": 1},
+    "fingers": {"stopping": {"accuracy": 0.9, "longest_s": 16}, "cue_s": 1.5, "pause_s": 0.5, "online_blocks": 1},
 }
 
 

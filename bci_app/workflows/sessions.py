@@ -5,20 +5,25 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.common.settings import checked
 from bci_app.decoding.decoders import check_decoder
 from bci_app.decoding.model import Model
+from bci_app.loop.arming import Arming
 from bci_app.loop.runner import Job, run_part
 from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.fingers import Fingers
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Mode
 from bci_app.signal.channels import layout_of, pick
 from bci_app.storage.session import Session, participant_folder, trial_records
-from bci_app.workflows import models
+from bci_app.workflows import models, thresholds
 from bci_app.workflows.wiring import Setup, wired
+from hardware.stimulators.driver import Pulse
+from hardware.stimulators.guard import LATE_S, Guard
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,15 @@ def _for_this_rig(protocol: Protocol, rig: Rig) -> Protocol:
     return protocol if rig.display.screen or not protocol.presents else changed(protocol, feedback={"eyes_free": True})
 
 
+def _arming(setup: Setup, guard: Guard, protocol: Fingers, currents_ma: Sequence[float], pulses: int) -> Arming:
+    """A session that the limits would cut short is refused before it starts."""
+    for finger, current_ma in enumerate(currents_ma):
+        guard.check(Pulse(finger, current_ma, protocol.width_ms), protocol.interval_s - LATE_S, pulses)
+    arming = Arming(guard, setup.operator, currents_ma, protocol.width_ms)
+    arming.asks = not setup.simulation or setup.simulation.asks
+    return arming
+
+
 def _run(
     setup: Setup, participant: str, protocol: Protocol, model: Model | None, session: Session | None, **info: object
 ) -> tuple[Session, str]:
@@ -39,6 +53,8 @@ def _run(
     participant_folder(setup.sessions, participant)
     seed = session.info["seed"] if session else info["seed"]
     assert isinstance(seed, int)
+    currents_ma = thresholds.currents_for(protocol, participant, setup) if isinstance(protocol, Fingers) else ()
+    earlier, arming = session.recordings() if session else [], None
     if setup.simulation:
         run = seed + (len(session.parts()) if session else 0)
         setup = replace(setup, simulation=setup.simulation.of(participant, run))
@@ -49,18 +65,23 @@ def _run(
         pick(channels, model.channels if model else protocol.decoding.channels, "The decoder", header.name)
         if model:
             model.check_rate(header.rate_hz, header.name)
+        if devices.guard and isinstance(protocol, Fingers):
+            devices.guard.carry_over(sum(pulse["sent"] for part in earlier for pulse in part.records("pulse")))
+            planned = () if session else protocol.plan(cast(Mode, info["mode"]), seed).trials
+            arming = _arming(setup, devices.guard, protocol, currents_ma, sum(len(t.render(0).onsets) for t in planned))
         if session is None:
             simulated = setup.simulation and {"attention": setup.simulation.traits.attention}
             settings = {"protocol": protocol.model_dump(mode="json"), "rig": setup.rig.model_dump(mode="json")}
             session = Session.create(setup.sessions, participant, **settings, **info, simulated=simulated)  # type: ignore[arg-type]
-        elif earlier := session.recordings():
+        elif earlier:
             pick(channels, earlier[0].channels, "The session so far", header.name)
+        del earlier  # an hour of EEG need not stay in memory
         setup.operator.say(f"Recording to {session.folder}")
         with session.locked():
             if model and not session.model_path:
                 models.keep_model(session, model)
             try:
-                stopped_by = run_part(Job(session, protocol, setup.rig, model), devices, setup.operator)
+                stopped_by = run_part(Job(session, protocol, setup.rig, model, arming), devices, setup.operator)
             except BaseException as error:
                 error.add_note(f"The session so far is kept. To go on with it: bci resume {session.quoted}")
                 with suppress(BciError):

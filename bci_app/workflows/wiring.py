@@ -2,12 +2,12 @@
 
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bci_app.common.errors import BciError
-from bci_app.common.rig import Rig
+from bci_app.common.rig import Rig, Stimulator
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
 from bci_app.paradigms.protocol import Protocol
@@ -19,6 +19,10 @@ from hardware.clock import Clock, LslClock, VirtualClock
 from hardware.display import VirtualDisplay, Window, window_possible
 from hardware.errors import DeviceError
 from hardware.inlets import EegInlet, TextInlet
+from hardware.stimulators import cables
+from hardware.stimulators.devices import driver_for, emulator_for, open_port
+from hardware.stimulators.guard import Guard, Limits
+from hardware.stimulators.port import Port
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Simulation:
     build: Build = field(default_factory=Build)
     fast: bool = False
     shown: bool = False  # use a window and a sound card, where there are any
+    asks: bool = False  # put the safety questions to the operator all the same
 
     def of(self, participant: str, run: int) -> "Simulation":
         seed = self.traits.seed + zlib.crc32(participant.encode(errors="replace"))
@@ -58,11 +63,42 @@ def sound_card(rig: Rig, outputs: tuple[str, ...], clock: Clock) -> sound.SoundC
     return sound.SoundCard(clock, card.device, card.host_api, card.rate_hz, routes, card.latency_s, card.buffer_s)
 
 
+def stimulator_settings(setup: Setup) -> Stimulator:
+    """A simulation keeps the rig's limits, and never touches its port."""
+    settings = setup.rig.stimulator
+    if setup.simulation:
+        return settings.model_copy(
+            update={"device": "p24", "port": "", "lines": (1, 2, 3, 4), "fire_line": 0, "baud": 0}
+        )
+    if not (settings.device and settings.port):
+        raise BciError("This needs a stimulator. Set device and port under [stimulator] in the rig file.")
+    return settings
+
+
+def _guarded(settings: Stimulator, port: Port, clock: Clock, stack: ExitStack) -> Guard:
+    driver = driver_for(settings.device, port, clock, settings.lines, settings.fire_line, settings.biphasic)
+    limits = Limits(settings.max_current_ma, settings.max_width_ms, settings.max_rate_hz, settings.max_pulses)
+    guard = Guard(driver, clock, limits)
+    stack.callback(guard.disarm)
+    return guard
+
+
+def _emulated(setup: Setup, simulator: Simulator, clock: Clock, stack: ExitStack) -> Guard:
+    settings = stimulator_settings(setup)
+    emulator = emulator_for(settings.device)
+    emulator.on_shock = lambda shock: simulator.participant.feel(shock.line - 1, shock.current_ma or 0.0)
+    if clock.virtual or not cables.HAS_PTYS:
+        return _guarded(settings, cables.VirtualPort(emulator, clock), clock, stack)
+    pty = stack.enter_context(closing(cables.Pty(emulator, clock)))
+    setup.operator.say(f"Pulses go through the serial port {pty.name} to an emulated stimulator.")
+    return _guarded(settings, stack.enter_context(closing(open_port(settings.device, pty.name, 115_200))), clock, stack)
+
+
 @contextmanager
 def wired(setup: Setup, protocol: Protocol, with_eeg: bool = True) -> Iterator[Devices]:
     with ExitStack() as stack:
         if setup.simulation:
-            devices = _simulated(setup, setup.simulation, protocol, stack)
+            devices = _simulated(setup, setup.simulation, protocol, with_eeg, stack)
         else:
             devices = _real(setup, protocol, with_eeg, stack)
         if devices.display:
@@ -85,13 +121,18 @@ def _real(setup: Setup, protocol: Protocol, with_eeg: bool, stack: ExitStack) ->
         if protocol.outputs():
             devices.sound = sound_card(rig, protocol.outputs(), devices.clock)
             stack.callback(devices.sound.close)
+    if protocol.pulse_every_s():
+        settings = stimulator_settings(setup)
+        port = stack.enter_context(closing(open_port(settings.device, settings.port, settings.baud)))
+        devices.clock.sleep(settings.settle_s)
+        devices.guard = _guarded(settings, port, devices.clock, stack)
     if stream:
         devices.eeg = EegInlet(stream)
         stack.callback(devices.eeg.close)
     return devices
 
 
-def _simulated(setup: Setup, simulation: Simulation, protocol: Protocol, stack: ExitStack) -> Devices:
+def _simulated(setup: Setup, simulation: Simulation, protocol: Protocol, with_eeg: bool, stack: ExitStack) -> Devices:
     if not protocol.presents:
         raise BciError(f'"{protocol.name}" has no stimuli to simulate. Feed it with bci replay instead.')
     if not simulation.fast:
@@ -106,9 +147,11 @@ def _simulated(setup: Setup, simulation: Simulation, protocol: Protocol, stack: 
     simulator = Simulator(clock, protocol, simulation.traits, build)
     devices.keyboards.append(simulator.keys)
     devices.listeners.append(simulator.hear)
-    if simulation.fast:
+    if protocol.pulse_every_s():
+        devices.guard = _emulated(setup, simulator, clock, stack)
+    if with_eeg and simulation.fast:
         devices.eeg = simulator.virtual_stream()
-    else:
+    elif with_eeg:
         stack.enter_context(simulator.on_lsl())
         devices.eeg = EegInlet(lsl.find_stream("EEG", build.name))
         stack.callback(devices.eeg.close)

@@ -31,6 +31,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
 
 
 def test_an_unsupported_python_is_told_so():
-    script = f"import runpy, sys; sys.version_info = (3, 13, 0); runpy.run_path({str(ROOT / 'run.py')!r}, run_name='__main__')"
+    script = "import runpy, sys; sys.version_info = (3, 13, 0)\n"
+    script += f"runpy.run_path({str(ROOT / 'run.py')!r}, run_name='__main__')"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 1 and "Python 3.13" in done.stderr and "3.11 or 3.12" in done.stderr
