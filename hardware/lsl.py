@@ -20,6 +20,8 @@ _LOOPBACK = {
         "MachineAddresses": "{127.0.0.1}",
         "Interfaces": "{127.0.0.1}",
     },
+    # A query to the shared port reaches one outlet only. The rest hear the next, which would wait half a second.
+    "tuning": {"MulticastMinRTT": "0.05", "UnicastMinRTT": "0.1"},
     "log": {"level": "-3"},
     "lab": {"KnownPeers": "{127.0.0.1}"},
 }
@@ -57,7 +59,9 @@ def local_clock() -> Callable[[], float]:
 
 def visible_streams(wait_s: float = 0.5) -> list[Any]:
     """Every stream in scope. Callers filter in Python, so no name ever becomes part of a query."""
-    return list({info.uid(): info for info in library().resolve_streams(wait_s)}.values())
+    return list(
+        {info.uid(): info for info in library().resolve_streams(max(wait_s, 1.0) if _network else wait_s)}.values()
+    )
 
 
 def describe(info: Any) -> str:

@@ -115,6 +115,10 @@ def jack_server():
             portaudio._initialize()
 
 
+def press(key):
+    subprocess.run(["xdotool", "mousemove", "300", "300", "key", key], check=True)
+
+
 def jack_ports(word):
     listing = subprocess.run(["jack_lsp"], capture_output=True, text=True).stdout.split()
     return [port for port in listing if word in port]

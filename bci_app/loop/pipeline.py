@@ -5,6 +5,7 @@ import logging
 import queue
 import shutil
 from collections import deque
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,7 @@ class Pipeline:
         self.layout = layout_of(header, rig.eeg)
         self.status = Status(protocol.name, eeg_stream=header.name)
         self.decisions: deque[Decision] = deque(maxlen=64)
+        self.on_decision: Callable[[Decision], None] = lambda decision: None
         self.opening: list[Chunk] | None = []  # the first EEG, until the start-up check has taken it
         channels, self._columns = self.layout.channels, list(self.layout.eeg)
         self._engine: Engine | Monitor = (
@@ -146,6 +148,7 @@ class Pipeline:
                 self._recorder.decision(text, self._clock.now())
                 self.status.choice = decision.choice or decision.reason
             self.decisions.append(decision)
+            self.on_decision(decision)
 
     def _sync(self, timeout_s: float) -> None:
         if abs(self._eeg.offset_s - self._offset_s) > 1e-4:

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.decoding.model import Model
+from bci_app.decoding.results import Decision
 from bci_app.loop import checks
 from bci_app.loop.arming import Arming
 from bci_app.loop.controller import Controller, duration_s
@@ -153,19 +154,23 @@ def _listen(job: Job, stage: Stage, pipeline: Pipeline, operator: Operator, watc
     """Another program presents the trials. Stopping is the normal end."""
     status, seen = pipeline.status, stage.clock.now()
     operator.enter_stops, status.phase = False, "listening"
+
+    def note(decision: Decision) -> None:
+        nonlocal seen
+        now = stage.clock.now()
+        record: Record = {"trial": status.finished + 1, "began": decision.time, "wall_s": now - seen}
+        record |= {"status": "lost" if decision.damaged else "done", "target": decision.target}
+        record |= {"options": max(len(decision.probabilities), 2), "stimulation_s": decision.seconds}
+        if job.model or decision.damaged:
+            record |= {"choice": decision.choice, "confidence": decision.confidence, "reason": decision.reason}
+        pipeline.log("trial", **record, seconds=decision.seconds)
+        status.count(record)
+        seen = now
+
+    pipeline.on_decision = note
     with suppress(Stopped):
         while not stage.controls.enough:
             stage.wait(0.1)
             if pipeline.opening is not None and _gathered(stage, pipeline):
                 _quick_check(job, stage, pipeline, operator, 3600)
                 stage.watch = watch
-            while pipeline.decisions:
-                decision, now = pipeline.decisions.popleft(), stage.clock.now()
-                record: Record = {"trial": status.finished + 1, "began": decision.time, "wall_s": now - seen}
-                record |= {"status": "lost" if decision.damaged else "done", "target": decision.target}
-                record |= {"options": max(len(decision.probabilities), 2), "stimulation_s": decision.seconds}
-                if job.model or decision.damaged:
-                    record |= {"choice": decision.choice, "confidence": decision.confidence, "reason": decision.reason}
-                pipeline.log("trial", **record, seconds=decision.seconds)
-                status.count(record)
-                seen = now

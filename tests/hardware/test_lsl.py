@@ -58,3 +58,8 @@ def test_the_scope_is_this_machine_unless_it_is_opened():
     script = "import pylsl; pylsl.set_config_content = print; from hardware import lsl; lsl.library(%s)"
     closed, opened = (subprocess.check_output([sys.executable, "-c", script % flag], text=True) for flag in ("", True))
     assert "ResolveScope = machine" in closed and "ListenAddress = 127.0.0.1" in closed and not opened
+
+
+def test_one_short_look_sees_every_stream():
+    outlets = {name: lsl.TextOutlet(name, "Markers") for name in ("one", "two", "three")}
+    assert set(outlets) <= {info.name() for info in lsl.visible_streams(0.3)}

@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 
 import numpy as np
 import pytest
@@ -12,14 +11,10 @@ from bci_app.common.markers import parse
 from bci_app.storage.session import Session, sessions_in
 from hardware import lsl, sound
 from tests.paper_tables import patterns_in
-from tests.support import bci, eventually, jack_ports, listen_to, oddball, patch, protocol, records, running
+from tests.support import bci, eventually, jack_ports, listen_to, oddball, patch, press, protocol, records, running
 
 RIG = '[eeg]\nstream = "real-parts"\n[sound]\ndevice = "system"\nbuffer_s = 0.2\n[display]\nfullscreen = true\n'
 QUICK = "blocks = 1\ntrials_per_cue = 4\nfamiliarise = false\ncue_s = 0.2\ndot_s = 0.4\npause_s = 0.1\n"
-
-
-def press(key):
-    subprocess.run(["xdotool", "mousemove", "300", "300", "key", key], check=True)
 
 
 def take_part(process, microphone, escape_after=None):

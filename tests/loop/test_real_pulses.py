@@ -12,7 +12,7 @@ from bci_app.storage.thresholds import Thresholds, save_thresholds
 from hardware.clock import LslClock
 from hardware.stimulators.cables import Pty
 from hardware.stimulators.devices import emulator_for
-from tests.support import eventually, records, running
+from tests.support import eventually, press, records, running
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +30,6 @@ def stimulator(folder, device, screen=0):
         )
         (folder / "rig.toml").write_text(f'{rig}[stimulator]\ndevice = "{device}"\nport = "{pty.name}"\nsettle_s = 0\n')
         yield emulator, pty
-
-
-def press(key):
-    subprocess.run(["xdotool", "mousemove", "300", "300", "key", key], check=True)
 
 
 def answer(process, until, reply="yes"):
