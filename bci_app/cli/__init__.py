@@ -9,6 +9,7 @@ from bci_app.cli import files, rig, sessions, streams
 from bci_app.common.errors import BciError
 from bci_app.common.text import printable
 from hardware.errors import DeviceError
+from stimuli.errors import SpeechError
 
 app = typer.Typer(
     help="A brain-computer interface that needs neither eyes nor hands. New here? Try: bci demo",
@@ -30,7 +31,7 @@ def main() -> None:
     logging.basicConfig(format="Warning. %(message)s", handlers=[handler])
     try:
         app(prog_name="bci")
-    except (BciError, DeviceError) as error:
+    except (BciError, DeviceError, SpeechError) as error:
         sys.exit(printable("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())])))
     except MemoryError:
         sys.exit("Error: this needs more memory than the machine has. Use a shorter recording or fewer channels.")

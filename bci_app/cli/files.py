@@ -141,6 +141,19 @@ def render(
 
 
 @app.command()
+def speak(
+    texts: Annotated[list[str], Argument(metavar="TEXT...", help="Words or questions, each in quotes.")],
+    folder: Annotated[Path, Option(help="Where the WAV files go.")] = Path("words"),
+    voice: Annotated[Path | None, Option(help="Another Piper voice's .onnx file.")] = None,
+) -> None:
+    """Make recordings of new words for a protocol's [speech] folder. Existing files are kept."""
+    from bci_app.workflows.speaking import Synthesiser
+
+    synthesiser = Synthesiser(voice, say)
+    say(*(str(synthesiser.write(text, folder)) for text in texts))
+
+
+@app.command()
 def protocol(name: Annotated[str | None, Argument(metavar="[PROTOCOL]")] = None) -> None:
     """List the built-in protocols, or print one with every setting explained."""
     from bci_app.common.settings import as_toml

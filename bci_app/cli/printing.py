@@ -32,7 +32,7 @@ def verdict_lines(verdict: Mapping[str, Any]) -> list[str]:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(title: str) -> Iterator[Callable[[float, float], None]]:
     """On standard error, and only at a terminal."""
     from rich.console import Console
     from rich.progress import Progress

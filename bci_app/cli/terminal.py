@@ -4,13 +4,15 @@ import json
 import os
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from bci_app.cli.printing import progress_bar
 from bci_app.common.text import printable
 from bci_app.loop.operator import COMMANDS, Operator
 from bci_app.loop.status import Status
@@ -54,6 +56,9 @@ class Terminal(_Listening):
     def say(self, text: str) -> None:
         with suppress(OSError):
             self._console.print(printable(text))
+
+    def progress(self, title: str) -> AbstractContextManager[Callable[[float, float], None]]:
+        return progress_bar(title)
 
     def pose(self, question: str) -> None:
         self.close()
@@ -104,6 +109,9 @@ class Piped(_Listening):
 
     def say(self, text: str) -> None:
         self.tell("say", text=text)
+
+    def progress(self, title: str) -> AbstractContextManager[Callable[[float, float], None]]:
+        return nullcontext(lambda done, total: self.tell("progress", text=title, share=done / total))
 
     def pose(self, question: str) -> None:
         self.tell("ask", text=question)

@@ -2,13 +2,14 @@
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.base import Estimator
+from bci_app.decoding.estimators.eegnet import EegNet, require_torch
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.decoding.estimators.shrinkage_lda import ShrinkageLda
 from bci_app.decoding.estimators.swlda import StepwiseLda
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
 
-ESTIMATORS: dict[str, type[Estimator]] = {kind.__name__: kind for kind in (FftLda, ShrinkageLda, StepwiseLda)}
+ESTIMATORS: dict[str, type[Estimator]] = {kind.__name__: kind for kind in (EegNet, FftLda, ShrinkageLda, StepwiseLda)}
 
 # For each kind of evidence and decoder: the pass band, and the least rate of its epochs.
 _FILTERS = {
@@ -17,6 +18,7 @@ _FILTERS = {
     ("erp", "auto"): ((0.5, 20.0), 62),
     ("erp", "swlda"): ((0.1, 30.0), 250),
     ("erp", "swlda-full"): ((0.1, 30.0), 250),
+    ("erp", "eegnet"): ((0.5, 45.0), 128),
 }
 _SWLDA_WINDOWS_S = {"swlda": (0.25, 0.55), "swlda-full": (0.0, 0.8)}
 
@@ -27,12 +29,14 @@ def check_decoder(protocol: Protocol) -> None:
         raise BciError(f'Decoder {protocol.decoding.decoder} does not suit "{protocol.name}". Use one of: {fitting}.')
     if protocol.decoding.decoder in _SWLDA_WINDOWS_S and protocol.decoding.window_s[1] < 0.3:
         raise BciError("Stepwise LDA looks for a P300, so the window must end at 0.3 s or later.")
+    if protocol.decoding.decoder == "eegnet":
+        require_torch()
 
 
 def preprocessing_for(protocol: Protocol, rate_hz: float, mains_hz: float = 50) -> Preprocessing:
     check_decoder(protocol)
     band_hz, least_hz = _FILTERS[protocol.kind, protocol.decoding.decoder]
-    epoch_hz = rate_hz / max(int(rate_hz / least_hz), 1)
+    epoch_hz = least_hz if protocol.decoding.decoder == "eegnet" else rate_hz / max(int(rate_hz / least_hz), 1)
     start_s, end_s = protocol.decoding.window_s
     if protocol.decoding.decoder in _SWLDA_WINDOWS_S:
         start_s = -0.2  # for its baseline
@@ -47,4 +51,6 @@ def looks_for(protocol: Protocol) -> tuple[float, ...]:
 def estimator_for(protocol: Protocol, steps: Preprocessing, condition: str = "") -> Estimator:
     if window_s := _SWLDA_WINDOWS_S.get(protocol.decoding.decoder):
         return StepwiseLda(steps.rate_hz, steps.window_s[0], window_s)
+    if protocol.decoding.decoder == "eegnet":
+        return EegNet(protocol.decoding.passes)
     return ShrinkageLda(steps.rate_hz) if protocol.kind == "erp" else FftLda(steps.rate_hz)

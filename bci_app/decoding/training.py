@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.decoders import estimator_for, looks_for, preprocessing_for
+from bci_app.decoding.estimators.base import PROGRESS
 from bci_app.decoding.examples import Examples, collect
 from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.recentring import typical_covariance
-from bci_app.decoding.validation import calibration, figures, held_out_logits
+from bci_app.decoding.validation import FOLDS, calibration, figures, held_out_logits
 from bci_app.decoding.verdict import verdict
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
@@ -48,12 +50,27 @@ def validate(
     return Scorer(condition, end_s, estimator, scale, bias), scale * logits + np.array(bias)
 
 
+@contextmanager
+def _reporting(progress: Callable[[float, float], None], done: float, total: int) -> Iterator[None]:
+    def advance(share: float) -> None:
+        nonlocal done
+        done += share / (FOLDS + 1)
+        progress(done, total)
+
+    advance(0)
+    token = PROGRESS.set(advance)
+    try:
+        yield
+    finally:
+        PROGRESS.reset(token)
+
+
 def train(
     recordings: Sequence[Recording],
     protocol: Protocol,
     mains_hz: float = 50,
     recorded: str = "",
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Callable[[float, float], None] = lambda done, total: None,
 ) -> Model:
     """Fit the protocol's decoder. The verdict comes from cross-validation by trial, with every fit inside its fold."""
     rate_hz = min(recording.rate_hz for recording in recordings)
@@ -69,9 +86,9 @@ def train(
     results: dict[str, dict[str, Any]] = {}
     for condition, group in ((name, group) for name, group in groups.items() if name not in skipped):
         for end_s in looks:
-            progress(len(scorers), (len(groups) - len(skipped)) * len(looks))
-            scorer, logits = validate(group, protocol, steps, condition, end_s)
-            scorer.estimator.fit(group.epochs[..., : steps.samples_until(end_s)], group.labels, group.trials)
+            with _reporting(progress, len(scorers), (len(groups) - len(skipped)) * len(looks)):
+                scorer, logits = validate(group, protocol, steps, condition, end_s)
+                scorer.estimator.fit(group.epochs[..., : steps.samples_until(end_s)], group.labels, group.trials)
             scorers.append(scorer)
         results[condition or "all"] = figures(logits, group, protocol.kind == "erp")
     reference = typical_covariance(examples.epochs)

@@ -99,9 +99,10 @@ class Controller:
         while reason := stage.poll():
             self._status.phase = reason
             hint = "P: go on        Esc: stop" if reason == "paused" else "The operator is seeing to the equipment."
-            stage.show((Text("Paused", height=0.07), Text(hint, y=-0.15, height=0.03, colour=GREY)))
-            while stage.tick() == reason:
-                pass
+            scene = (Text("Paused", height=0.07), Text(hint, y=-0.15, height=0.03, colour=GREY))
+            stage.present(Prompt(scene, 0.0, words=("Paused",)))
+            while stage.poll() == reason:
+                stage.tick()
             stage.show(())
             stage.wait(_SETTLE_S)
         self._status.phase = phase
@@ -120,7 +121,7 @@ class Controller:
         self._status.phase, end = "break", self._stage.clock.now() + block.break_s
         rest = page("Take a break", score, ("Take a break.",))
         words = rest.words
-        while (left := end - self._stage.clock.now()) > 0 and not self._stage.controls.enough:
+        while (left := end - self._stage.clock.now()) > 1e-6 and not self._stage.controls.enough:
             countdown = Text(f"{round(left) // 60}:{round(left) % 60:02}", y=-0.3, colour=GREY)
             self._stage.present(Prompt((*rest.scene[:2], countdown), min(left, 1.0), words=words))
             words = ()

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 from bci_app.loop.controls import Controls, Stopped
 from bci_app.loop.status import Status
@@ -25,6 +26,10 @@ class Operator:
 
     def show(self, status: Status) -> None:
         """Called a few times a second, from another thread."""
+
+    def progress(self, title: str) -> AbstractContextManager[Callable[[float, float], None]]:
+        """A function that takes how much of a long task is done, and of how much."""
+        return nullcontext(lambda done, total: None)
 
     def pose(self, question: str) -> None:
         """Put a question; the answer comes through `command`."""

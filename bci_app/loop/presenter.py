@@ -132,7 +132,9 @@ class Presenter:
     def _feedback(self, trial: Trial, decision: Decision) -> Prompt:
         if decision.choice is None:
             scene = (Text("Undecided", height=0.07, colour=GREY),)
-            return Prompt(scene, self._protocol.feedback.seconds, words=("Undecided",))
+            return Prompt(
+                scene, self._protocol.feedback.seconds, words=("Undecided",), always_spoken=self._protocol.speaks
+            )
         return self._protocol.announce(trial, decision.choice, decision.confidence)
 
     def _question(self, trial: Trial, record: dict[str, Any]) -> None:

@@ -80,7 +80,7 @@ def run_part(job: Job, devices: Devices, operator: Operator) -> str:
             devices.guard.record = lambda delivery: pipeline.log("pulse", **asdict(delivery))
         _log.info("Started, with %d earlier attempts at trials", len(earlier))
         pipeline.status.mode, ending = session.info["mode"], "an error"
-        stage = Stage(devices, operator, pipeline.mark, job.protocol.feedback.eyes_free)
+        stage = Stage(devices, operator, pipeline.mark, job.protocol)
         supervisor = Supervisor(job.rig, devices, pipeline, operator, patient=not job.protocol.presents)
         try:
             if job.protocol.presents:

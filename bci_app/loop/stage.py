@@ -2,11 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 from bci_app.common.markers import own
 from bci_app.loop.controls import Interrupted
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
+from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Prompt, Question
 from hardware.scene import Scene, Text
 
@@ -14,11 +16,11 @@ _SOUND_LEAD_S = 0.08
 
 
 class Stage:
-    def __init__(self, devices: Devices, operator: Operator, mark: Callable[[str], object], eyes_free: bool) -> None:
+    def __init__(self, devices: Devices, operator: Operator, mark: Callable[[str], object], protocol: Protocol) -> None:
         self.devices, self.clock, self.controls = devices, devices.clock, operator.controls
         self.watch: Callable[[], str] = lambda: ""  # says why a trial cannot go on
         self.space_stops = False  # while pulses run, the largest key stops them too
-        self._mark, self._eyes_free = mark, eyes_free
+        self._mark, self._eyes_free, self._say = mark, protocol.feedback.eyes_free, protocol.say
         self._keys: deque[str] = deque(maxlen=32)
         operator.enter_stops = devices.display is None
         if devices.sound:
@@ -63,8 +65,11 @@ class Stage:
     def present(self, prompt: Prompt, strict: bool = False) -> None:
         began, sound = self.clock.now(), self.devices.sound
         self.show(prompt.scene)
-        if sound and prompt.sound:
-            samples = prompt.sound(sound.rate_hz)
+        speaks = prompt.words and (self._eyes_free or prompt.always_spoken)
+        for render in (prompt.sound, partial(self._say, prompt.words) if speaks else None):
+            if not (sound and render):
+                continue
+            samples = render(sound.rate_hz)
             sound.play(samples, self.clock.now() + _SOUND_LEAD_S)
             self.wait(_SOUND_LEAD_S + len(samples) / sound.rate_hz, strict)
         if prompt.seconds is not None:

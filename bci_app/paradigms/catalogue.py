@@ -9,11 +9,13 @@ from bci_app.common.settings import checked, merged, read_toml, spelled
 from bci_app.paradigms.attention import Attention
 from bci_app.paradigms.external import ExternalErp, ExternalSustained
 from bci_app.paradigms.fingers import Fingers
+from bci_app.paradigms.intention import Intention
 from bci_app.paradigms.protocol import Protocol
 
 PARADIGMS: dict[str, type[Protocol]] = {
     "attention": Attention,
     "fingers": Fingers,
+    "intention": Intention,
     "external-erp": ExternalErp,
     "external-sustained": ExternalSustained,
 }
@@ -52,7 +54,7 @@ def load_protocol(name: str | Path) -> Protocol:
 
 def from_dict(data: Mapping[str, Any], source: str, folder: Path | None = None) -> Protocol:
     protocol = checked(_class(str(data.get("paradigm")), source), source, data)
-    return protocol.located(folder) if folder else protocol
+    return checked(type(protocol), source, data, protocol.files_read(folder)) if folder else protocol
 
 
 def changed(protocol: Protocol, **changes: Any) -> Protocol:

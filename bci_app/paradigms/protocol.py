@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -13,6 +13,8 @@ from bci_app.common.markers import MarkerMap
 from bci_app.common.settings import SETTINGS_FORMAT, Settings, setting
 from bci_app.paradigms.trials import Mode, Plan, Prompt, Trial
 from hardware.scene import GREY, Scene, Text, box
+from stimuli.speech import spoken
+from stimuli.tones import on_outputs
 
 Kind = Literal["sustained", "erp"]
 DecoderName = Literal["auto", "fft-lda", "swlda", "swlda-full", "eegnet"]
@@ -22,6 +24,7 @@ class Decoding(Settings):
     decoder: DecoderName = setting("auto", "auto, fft-lda, swlda, swlda-full (0-800 ms) or eegnet")
     window_s: tuple[float, float] = setting((0.0, 0.8), "the EEG that is decoded, in seconds from each marker")
     channels: tuple[str, ...] = setting((), "decode only these; empty takes every EEG channel")
+    passes: int = setting(200, "of eegnet over its training data", ge=1, le=10_000)
     recentre: bool = setting(False, "adapt to today's signal online; on by itself for an auto model of another day")
 
     @model_validator(mode="after")
@@ -49,6 +52,10 @@ class Feedback(Settings):
     eyes_free: bool = setting(False, "speak cues and decisions, ask for no keys, and go on without waiting")
 
 
+class Speech(Settings):
+    folder: str = setting("", "of WAV files named after what they say; they come before the shipped words")
+
+
 @dataclass(frozen=True)
 class Rhythm:
     """The timing of one stream of a sustained trial, for decoders that can use it."""
@@ -61,6 +68,7 @@ class Rhythm:
 class Protocol(Settings):
     kind: ClassVar[Kind]
     model_per_condition: ClassVar[bool] = False
+    speaks: ClassVar[bool] = False  # decisions are spoken even where there is a screen
     presents: ClassVar[bool] = True  # false where another program presents the stimuli
 
     format: Literal[1] = setting(SETTINGS_FORMAT, "the version of this file format")
@@ -69,6 +77,7 @@ class Protocol(Settings):
     decoding: Decoding = Decoding()
     stopping: Stopping = Stopping()
     feedback: Feedback = Feedback()
+    speech: Speech = Speech()
     markers: dict[str, str] = setting({}, 'your names for our markers, such as {"S  2" = "stimulus/target"}')
 
     @model_validator(mode="after")
@@ -83,11 +92,25 @@ class Protocol(Settings):
     def announce(self, trial: Trial, choice: str, confidence: float) -> Prompt:
         """The feedback for one decision."""
         scene = (Text(choice, height=0.12), *confidence_bar(confidence))
-        return Prompt(scene, self.feedback.seconds, words=("Selected", choice))
+        return Prompt(scene, self.feedback.seconds, words=("Selected", choice), always_spoken=self.speaks)
 
-    def located(self, folder: Path) -> Self:
-        """The protocol with its relative paths counted from this folder."""
-        return self
+    def files_read(self, folder: Path) -> dict[str, Any]:
+        """The settings that change once relative paths are counted from the protocol file's folder."""
+        words = (folder / self.speech.folder).resolve()
+        if self.speech.folder and not words.is_dir():
+            raise BciError(f"There is no folder {words}. Make it, or correct folder under [speech].")
+        return {"speech": {"folder": str(words)}} if self.speech.folder else {}
+
+    def online_mode(self, wanted: Mode) -> Mode:
+        return wanted
+
+    def say(self, words: tuple[str, ...], rate_hz: int) -> np.ndarray:
+        """Frames by four, with the words in both ears."""
+        pause = np.zeros(round(0.25 * rate_hz))
+        samples = np.concatenate(
+            [part for text in words for part in (spoken(text, rate_hz, 0.0, self.speech.folder), pause)]
+        )
+        return on_outputs(samples, samples)
 
     def limited_to(self, conditions: tuple[str, ...]) -> Self:
         """The protocol without the conditions that a model lacks."""

@@ -10,6 +10,7 @@ from bci_app.analysis.scores import behaviour, grouped, online_score
 from bci_app.common.metrics import bits_per_minute
 from bci_app.decoding.model import Model
 from bci_app.decoding.verdict import describe
+from bci_app.paradigms.intention import CHECK
 from bci_app.report import plots
 from bci_app.report.page import Banner, Part, Picture, Section, Table, number, p_text, percent
 from bci_app.storage.session import Record, Session, trial_records
@@ -123,4 +124,8 @@ def behaviour_section(records: Sequence[Record]) -> Section:
         (name, f"{s['correct']} of {s['asked']}", percent(s["accuracy"]), number(s["median_s"]))
         for name, s in scores.items()
     ]
-    return Section("Behaviour", [Table(("", "Answers right", "Share", "Median seconds"), rows)] if rows else [])
+    parts: list[Part] = [Table(("", "Answers right", "Share", "Median seconds"), rows)] if rows else []
+    if checks := scores.get(CHECK):
+        alarms = scores["all"]["asked"] - scores["all"]["correct"] - checks["asked"] + checks["correct"]
+        parts.insert(0, f"Attention checks: {checks['correct']} of {checks['asked']} noticed; {alarms} false alarms.")
+    return Section("Behaviour", parts)

@@ -13,6 +13,7 @@ PARTICIPANT = "demo"
 SHORT_RUNS: dict[str, dict[str, object]] = {
     "attention": {"trials_per_cue": 1, "pause_s": 0.5, "online_blocks": 1},
     "fingers": {"stopping": {"accuracy": 0.9, "longest_s": 16}, "cue_s": 1.5, "pause_s": 0.5, "online_blocks": 1},
+    "intention": {"tags": ["raw", "fm"], "trials_per_tag": 1, "most_repetitions": 4, "cue_s": 2, "online_blocks": 1},
 }
 
 

@@ -24,7 +24,7 @@ def train_from(
     inputs: Sequence[Path],
     protocol: Protocol | None = None,
     options: ReadOptions | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Callable[[float, float], None] = lambda done, total: None,
     **changes: object,
 ) -> Model:
     """Without a protocol, that of the first session is taken. `changes` are laid over it."""

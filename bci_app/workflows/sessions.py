@@ -53,6 +53,13 @@ def _run(
     participant_folder(setup.sessions, participant)
     seed = session.info["seed"] if session else info["seed"]
     assert isinstance(seed, int)
+    plan = (
+        protocol.plan(cast(Mode, session.info["mode"] if session else info["mode"]), seed)
+        if protocol.presents
+        else None
+    )
+    for cue in (cue for trial in plan.trials for cue in trial.cues if cue.always_spoken) if plan else ():
+        protocol.say(cue.words, 16000)  # a missing word must show now, not in mid-session
     currents_ma = thresholds.currents_for(protocol, participant, setup) if isinstance(protocol, Fingers) else ()
     earlier, arming = session.recordings() if session else [], None
     if setup.simulation:
@@ -67,7 +74,7 @@ def _run(
             model.check_rate(header.rate_hz, header.name)
         if devices.guard and isinstance(protocol, Fingers):
             devices.guard.carry_over(sum(pulse["sent"] for part in earlier for pulse in part.records("pulse")))
-            planned = () if session else protocol.plan(cast(Mode, info["mode"]), seed).trials
+            planned = plan.trials if plan and not session else ()
             arming = _arming(setup, devices.guard, protocol, currents_ma, sum(len(t.render(0).onsets) for t in planned))
         if session is None:
             simulated = setup.simulation and {"attention": setup.simulation.traits.attention}
@@ -95,7 +102,9 @@ def _conclude(setup: Setup, session: Session, stopped_by: str, model: Model | No
     """Training waits until the sound stream has closed."""
     if session.info["mode"] == "calibration" and not stopped_by:
         setup.operator.say("Training ...")
-        model = models.train_from([session.folder, *map(Path, session.info.get("pooled_with", ()))])
+        with setup.operator.progress("Training") as progress:
+            inputs = [session.folder, *map(Path, session.info.get("pooled_with", ()))]
+            model = models.train_from(inputs, progress=progress)
         models.keep_model(session, model)
     return Outcome(session, stopped_by, model)
 
@@ -135,7 +144,9 @@ def online(
         setup.operator.say("Warning. This model was not above chance in calibration.")
     decoding = {**model.protocol.decoding.model_dump(), "recentre": protocol.decoding.recentre}
     protocol = changed(_for_this_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
-    session, stopped_by = _run(setup, participant, protocol, model, None, mode=mode, seed=_seed(seed))
+    session, stopped_by = _run(
+        setup, participant, protocol, model, None, mode=protocol.online_mode(mode), seed=_seed(seed)
+    )
     return Outcome(session, stopped_by, model)
 
 

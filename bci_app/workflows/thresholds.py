@@ -112,7 +112,7 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
 
         guard.record = lambda delivery: log(kind="pulse", **asdict(delivery))
         stage, arming = (
-            Stage(devices, setup.operator, lambda text: None, False),
+            Stage(devices, setup.operator, lambda text: None, protocol),
             Arming(guard, setup.operator, [most_ma] * 4, protocol.width_ms),
         )
         arming.description = (

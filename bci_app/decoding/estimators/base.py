@@ -1,11 +1,16 @@
 """What every estimator offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
+
+# A slow estimator tells this what share of one fit it has just done.
+PROGRESS: ContextVar[Callable[[float], None]] = ContextVar("progress", default=lambda share: None)
 
 
 class Estimator(ClassifierMixin, BaseEstimator, ABC):

@@ -1,0 +1,57 @@
+"""Making new word recordings with Piper."""
+
+import io
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from platformdirs import user_cache_path
+
+from bci_app.common.errors import BciError, extra
+from bci_app.common.files import write_atomically
+from stimuli.speech import file_stem, trimmed
+
+VOICE = "en_US-ljspeech-medium"
+
+
+def _downloaded(say: Callable[[str], None]) -> Path:
+    model = user_cache_path("attention-bci") / f"{VOICE}.onnx"
+    if not model.exists():
+        download = extra("piper.download_voices", "speech", "Making new words").download_voice
+        say(f"Downloading the voice {VOICE} (64 MB) from huggingface.co to {model.parent}.")
+        try:
+            model.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=model.parent) as partial:
+                download(VOICE, Path(partial))
+                for name in (f"{model.name}.json", model.name):
+                    (Path(partial) / name).replace(model.parent / name)
+        except OSError as error:
+            raise BciError(f"The voice could not be fetched ({error}). Check the network, or pass --voice.") from error
+    return model
+
+
+class Synthesiser:
+    def __init__(self, model: Path | None = None, say: Callable[[str], None] = print) -> None:
+        piper = extra("piper", "speech", "Making new words")
+        if model and not (model.is_file() and Path(f"{model}.json").is_file()):
+            raise BciError(f"A Piper voice is {model} with {model.name}.json beside it. Check the path.")
+        self._voice = piper.PiperVoice.load(model or _downloaded(say))
+        self._config = piper.SynthesisConfig(noise_scale=0.0, noise_w_scale=0.0)  # the same take every time
+        self.rate_hz = self._voice.config.sample_rate
+
+    def __call__(self, text: str) -> np.ndarray:
+        pause = np.zeros(self.rate_hz // 4)
+        sentences = [trimmed(s.audio_float_array, self.rate_hz) for s in self._voice.synthesize(text, self._config)]
+        samples = np.concatenate([part for sentence in sentences for part in (pause, sentence)][1:])
+        return 0.8 * samples / np.abs(samples).max()
+
+    def write(self, text: str, folder: Path) -> Path:
+        path, content = folder / f"{file_stem(text)}.wav", io.BytesIO()
+        if not file_stem(text):
+            raise BciError(f'"{text}" has no letter or digit, so it cannot be spoken. Write it as words.')
+        if not path.exists():  # it may be somebody's own recording
+            soundfile.write(content, self(text), self.rate_hz, "PCM_16", format="WAV")
+            write_atomically(path, content.getvalue())
+        return path

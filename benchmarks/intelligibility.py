@@ -1,0 +1,29 @@
+"""How many stitched numbers a speech recogniser understands. Needs: pip install transformers"""
+
+import re
+
+import numpy as np
+from transformers import pipeline
+
+from stimuli import speech
+from stimuli.tags import tagged
+
+RATE_HZ, SPEED = 16000, 0.75
+
+
+def main() -> None:
+    recognise = pipeline("automatic-speech-recognition", "openai/whisper-base")
+    numbers = [str(number) for number in np.random.default_rng(0).permutation(900)[:50] + 100]
+    for tag in ("raw", "am", "fm", "binaural"):
+        missed = {}
+        for number in numbers:
+            word = speech.spoken(number, RATE_HZ, speech.natural_s(number) / SPEED)
+            right_ear = np.pad(tagged(word, tag, RATE_HZ)[:, 1], RATE_HZ // 2)
+            heard = recognise(right_ear, generate_kwargs={"language": "en", "max_new_tokens": 16})["text"]
+            if re.sub(r"\D", "", heard) != number:
+                missed[number] = heard
+        print(f"{tag}: {len(numbers) - len(missed)} of {len(numbers)}; missed {missed}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
