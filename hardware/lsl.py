@@ -28,6 +28,16 @@ _LOOPBACK = {
 _network: bool | None = None
 
 
+def loopback_config() -> str:
+    """The text of an lsl_api.cfg that keeps to this machine."""
+    text = "".join(
+        f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
+        for section, values in _LOOPBACK.items()
+    )
+    group = re.sub(r"\W", "", os.environ.get("BCI_LSL_SESSION", ""))
+    return text + f"SessionID = {group}\n" * bool(group)
+
+
 def library(network: bool | None = None) -> Any:
     """Return pylsl. The first call fixes the scope for the process: this machine, unless `network` is true."""
     global _network
@@ -40,13 +50,7 @@ def library(network: bool | None = None) -> Any:
         ) from error
     if _network is None:
         if not network:
-            text = "".join(
-                f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
-                for section, values in _LOOPBACK.items()
-            )
-            if group := re.sub(r"\W", "", os.environ.get("BCI_LSL_SESSION", "")):
-                text += f"SessionID = {group}\n"
-            pylsl.set_config_content(text)
+            pylsl.set_config_content(loopback_config())
         _network = bool(network)
     elif network is not None and network != _network:
         raise DeviceError("LSL's scope cannot change while a program runs. Start the program again.")

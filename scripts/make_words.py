@@ -23,7 +23,8 @@ PHRASES = (
 def main() -> None:
     synthesise = Synthesiser(Path(sys.argv[1]) if sys.argv[1:] else None)
     for text in (*PHRASES, *map(str, range(1, 100)), *map(str, range(100, 1000, 100))):
-        samples = synthesise(text if text.endswith("?") else f"{text}.")
+        ending = "" if text.endswith("?") else "," if text.endswith("00") else "."  # a hundred usually goes on
+        samples = synthesise(text + ending)
         soundfile.write(SHIPPED / f"{file_stem(text)}.ogg", samples, synthesise.rate_hz, compression_level=0.5)
 
 

@@ -18,5 +18,7 @@ def stretched(samples: np.ndarray, frames: int, rate_hz: int) -> np.ndarray:
         natural = source[taken + hop : taken + 3 * hop]
         likeness = np.correlate(source[nominal : nominal + 2 * (hop + search)], natural)
         taken = nominal + (int(likeness.argmax()) if start else search)
+        if start > frames - hop:  # the last pieces must not run out before the end
+            taken = max(min(taken, len(samples) + search + start - frames), 0)
         result[start : start + 2 * hop] += window * source[taken : taken + 2 * hop]
     return result[hop : hop + frames]

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from bci_app.decoding.decoders import preprocessing_for
 from bci_app.decoding.examples import collect
 from bci_app.decoding.model import Model
-from bci_app.decoding.training import shortage, validate
-from bci_app.decoding.validation import by_repetitions, figures
+from bci_app.decoding.training import cross_validated
+from bci_app.decoding.validation import by_repetitions
 from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
@@ -26,8 +25,6 @@ def of_windows(recordings: Sequence[Recording], protocol: Protocol, mains_hz: fl
     results = {}
     for decoder, name in WINDOWS.items():
         chosen = changed(protocol, decoding={"decoder": decoder})
-        steps = preprocessing_for(chosen, min(recording.rate_hz for recording in recordings), mains_hz)
-        examples = collect(recordings, chosen, steps)
-        if not shortage(examples, ("nontarget", "target")):
-            results[name] = figures(validate(examples, chosen, steps, "", steps.window_s[1])[1], examples, True)
+        if found := cross_validated(recordings, chosen, mains_hz):
+            results[name] = found["all"]
     return results

@@ -1,15 +1,20 @@
 """The named decoders: the preprocessing and the estimator of each."""
 
+from dataclasses import astuple
+
 from bci_app.common.errors import BciError
+from bci_app.decoding.estimators.auto_erp import AutoErp
+from bci_app.decoding.estimators.auto_sustained import AutoSustained
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.estimators.eegnet import EegNet, require_torch
 from bci_app.decoding.estimators.fft_lda import FftLda
-from bci_app.decoding.estimators.shrinkage_lda import ShrinkageLda
 from bci_app.decoding.estimators.swlda import StepwiseLda
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
 
-ESTIMATORS: dict[str, type[Estimator]] = {kind.__name__: kind for kind in (EegNet, FftLda, ShrinkageLda, StepwiseLda)}
+ESTIMATORS: dict[str, type[Estimator]] = {
+    kind.__name__: kind for kind in (AutoErp, AutoSustained, EegNet, FftLda, StepwiseLda)
+}
 
 # For each kind of evidence and decoder: the pass band, and the least rate of its epochs.
 _FILTERS = {
@@ -20,6 +25,7 @@ _FILTERS = {
     ("erp", "swlda-full"): ((0.1, 30.0), 250),
     ("erp", "eegnet"): ((0.5, 45.0), 128),
 }
+_SHORTEST_LOOK_S = 0.6
 _SWLDA_WINDOWS_S = {"swlda": (0.25, 0.55), "swlda-full": (0.0, 0.8)}
 
 
@@ -45,7 +51,12 @@ def preprocessing_for(protocol: Protocol, rate_hz: float, mains_hz: float = 50) 
 
 def looks_for(protocol: Protocol) -> tuple[float, ...]:
     """The ends of the windows at which a decision can be made."""
-    return (protocol.decoding.window_s[1],)
+    start_s, end_s = protocol.decoding.window_s
+    if protocol.kind == "erp" or protocol.decoding.decoder != "auto":
+        return (end_s,)
+    start_s = max(start_s, 0)
+    early = (round(start_s + (end_s - start_s) * share, 3) for share in (1 / 3, 2 / 3))
+    return *(look for look in early if look - start_s >= _SHORTEST_LOOK_S), end_s
 
 
 def estimator_for(protocol: Protocol, steps: Preprocessing, condition: str = "") -> Estimator:
@@ -53,4 +64,8 @@ def estimator_for(protocol: Protocol, steps: Preprocessing, condition: str = "")
         return StepwiseLda(steps.rate_hz, steps.window_s[0], window_s)
     if protocol.decoding.decoder == "eegnet":
         return EegNet(protocol.decoding.passes)
-    return ShrinkageLda(steps.rate_hz) if protocol.kind == "erp" else FftLda(steps.rate_hz)
+    if protocol.decoding.decoder == "fft-lda":
+        return FftLda(steps.rate_hz)
+    if protocol.kind == "erp":
+        return AutoErp(steps.rate_hz, steps.window_s[0])
+    return AutoSustained(steps.rate_hz, steps.window_s[0], tuple(map(astuple, protocol.rhythms(condition))))

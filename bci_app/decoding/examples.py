@@ -1,7 +1,7 @@
 """Labelled epochs, cut from recordings by the same code that decodes live."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,6 +36,15 @@ class Examples:
 
     def where(self, chosen: np.ndarray) -> "Examples":
         return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
+
+
+def by_condition(examples: Examples, protocol: Protocol) -> Iterator[tuple[str, Examples]]:
+    """The examples of each model. The condition "" stands for all."""
+    if not protocol.model_per_condition:
+        yield "", examples
+        return
+    for condition in sorted(set(examples.conditions.tolist())):
+        yield condition, examples.where(examples.conditions == condition)
 
 
 class _Collector:

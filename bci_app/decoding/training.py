@@ -8,27 +8,20 @@ from typing import Any
 import numpy as np
 
 from bci_app.common.errors import BciError
+from bci_app.decoding.confounds import mean_auc, not_the_brain
 from bci_app.decoding.decoders import estimator_for, looks_for, preprocessing_for
 from bci_app.decoding.estimators.base import PROGRESS
-from bci_app.decoding.examples import Examples, collect
+from bci_app.decoding.examples import Examples, by_condition, collect
 from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.recentring import typical_covariance
 from bci_app.decoding.validation import FOLDS, calibration, figures, held_out_logits
-from bci_app.decoding.verdict import verdict
+from bci_app.decoding.verdict import ALPHA, verdict
+from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
 
 LEAST_PER_CLASS = 4
-
-
-def by_condition(examples: Examples, protocol: Protocol) -> Iterator[tuple[str, Examples]]:
-    """The examples of each model. The condition "" stands for all."""
-    if not protocol.model_per_condition:
-        yield "", examples
-        return
-    for condition in sorted(set(examples.conditions.tolist())):
-        yield condition, examples.where(examples.conditions == condition)
 
 
 def shortage(examples: Examples, classes: Sequence[str]) -> str:
@@ -48,6 +41,19 @@ def validate(
     logits = held_out_logits(estimator, examples.epochs[..., : steps.samples_until(end_s)], examples, erp)
     scale, bias = calibration(logits, np.unique(examples.labels, return_inverse=True)[1], erp)
     return Scorer(condition, end_s, estimator, scale, bias), scale * logits + np.array(bias)
+
+
+def cross_validated(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> dict[str, dict[str, Any]]:
+    """The held-out figures of each condition that has enough data, without fitting a model."""
+    steps = preprocessing_for(protocol, min(recording.rate_hz for recording in recordings), mains_hz)
+    examples = collect(recordings, protocol, steps)
+    return {
+        name or "all": figures(
+            validate(group, protocol, steps, name, steps.window_s[1])[1], group, protocol.kind == "erp"
+        )
+        for name, group in by_condition(examples, protocol)
+        if not shortage(group, sorted(set(examples.labels.tolist())))
+    }
 
 
 @contextmanager
@@ -83,6 +89,7 @@ def train(
         raise BciError(f"Too little data: {next(iter(skipped.values()))}. Record more trials.")
     warnings = [f"There is no model for {name}: {why}." for name, why in skipped.items()]
     scorers: list[Scorer] = []
+    aucs: dict[str, float] = {}
     results: dict[str, dict[str, Any]] = {}
     for condition, group in ((name, group) for name, group in groups.items() if name not in skipped):
         for end_s in looks:
@@ -91,6 +98,9 @@ def train(
                 scorer.estimator.fit(group.epochs[..., : steps.samples_until(end_s)], group.labels, group.trials)
             scorers.append(scorer)
         results[condition or "all"] = figures(logits, group, protocol.kind == "erp")
+        if results[condition or "all"]["p_value"] < ALPHA:
+            aucs[condition] = mean_auc(logits, group.labels)
+    warnings += not_the_brain(recordings, changed(protocol, decoding={"channels": examples.channels}), mains_hz, aucs)
     reference = typical_covariance(examples.epochs)
     summary = verdict(protocol, results, dict(examples.lost), warnings)
     return Model(protocol, examples.channels, rate_hz, steps, classes, tuple(scorers), reference, summary, recorded)

@@ -6,7 +6,7 @@ from typing import Any
 from bci_app.paradigms.protocol import Protocol
 
 ALPHA = 0.05
-_USABLE = 0.7  # below this accuracy, selecting is frustrating
+USABLE = 0.7  # below this accuracy, selecting is frustrating
 
 
 def verdict(
@@ -23,7 +23,7 @@ def verdict(
     best = max(result.get("accuracy", result["balanced_accuracy"]) for result in marked.values())
     if not above:
         advice = "Not above chance. Do not go online: check the electrodes and the task, then calibrate again."
-    elif best < _USABLE:
+    elif best < USABLE:
         advice = "Above chance, but weak. You can go online; expect mistakes, or allow longer trials (--accuracy)."
     else:
         advice = "Above chance. Go online."

@@ -41,7 +41,7 @@ class Job:
     rig: Rig
     model: Model | None = None
     arming: Arming | None = None
-    after_block: Callable[[Pipeline], None] = lambda pipeline: None
+    estimate: Callable[[Callable[[str], None]], None] | None = None  # starts one, and is given whom to tell
 
 
 @contextmanager
@@ -146,7 +146,12 @@ def _present(
     _quick_check(job, stage, pipeline, operator, 2 * duration_s(plan.trials))
     stage.watch = watch
     controller = Controller(job.protocol, mode, stage, pipeline, job.arming)
-    controller.after_block = lambda: job.after_block(pipeline)
+
+    def tell(estimate: str) -> None:
+        pipeline.status.estimate = estimate
+        operator.say(f"So far, cross-validated: {estimate}")
+
+    controller.after_block = lambda: job.estimate(tell) if job.estimate else None
     controller.run(plan, earlier)
 
 

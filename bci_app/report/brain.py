@@ -6,9 +6,8 @@ import numpy as np
 
 from bci_app.analysis import responses
 from bci_app.analysis.reliance import reliance
-from bci_app.decoding.examples import Examples, collect
+from bci_app.decoding.examples import Examples, by_condition, collect
 from bci_app.decoding.model import Model
-from bci_app.decoding.training import by_condition
 from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.report import plots

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -21,6 +21,7 @@ from bci_app.paradigms.trials import Mode
 from bci_app.signal.channels import layout_of, pick
 from bci_app.storage.session import Session, participant_folder, trial_records
 from bci_app.workflows import models, thresholds
+from bci_app.workflows.estimate import RunningEstimate
 from bci_app.workflows.wiring import Setup, wired
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import LATE_S, Guard
@@ -84,11 +85,16 @@ def _run(
             pick(channels, earlier[0].channels, "The session so far", header.name)
         del earlier  # an hour of EEG need not stay in memory
         setup.operator.say(f"Recording to {session.folder}")
-        with session.locked():
+        conditions = len({trial.condition for trial in plan.trials}) if plan and protocol.model_per_condition else 1
+        with session.locked(), closing(RunningEstimate(session, conditions)) as running:
+            estimate = None if model or devices.clock.virtual else running.start
             if model and not session.model_path:
                 models.keep_model(session, model)
+            model = model and models.model_of(session)  # the stored one, so that a replay agrees to the last bit
             try:
-                stopped_by = run_part(Job(session, protocol, setup.rig, model, arming), devices, setup.operator)
+                stopped_by = run_part(
+                    Job(session, protocol, setup.rig, model, arming, estimate), devices, setup.operator
+                )
             except BaseException as error:
                 error.add_note(f"The session so far is kept. To go on with it: bci resume {session.quoted}")
                 with suppress(BciError):

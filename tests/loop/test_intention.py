@@ -37,7 +37,7 @@ def test_onsets_and_ends_are_marked_to_the_sample(changes):
         for start, end in zip(edges[::2], edges[1::2]):
             assert sounding[start + 1] and sounding[end - 2]  # a ramp's outermost sample is zero
             assert not sounding[start - gap : start].any() and not sounding[end : end + gap].any()
-            assert not changes or end - start == 2.2 * 48000
+            assert not changes or end - start == 105_600
         assert np.array_equal(np.array(edges[2::2]) - edges[1:-1:2], [gap] * 2)
 
 

@@ -1,0 +1,55 @@
+"""Each paper's method beside auto with dynamic stopping, on simulated people of typical attention.
+
+python -m benchmarks.simulated attention|fingers|intention [PEOPLE]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from bci_app.analysis.scores import online_score
+from bci_app.workflows import models, sessions
+from tests.support import protocol, records, setup
+
+# The published decoder, the trials for both, and the longest stimulation with stopping.
+RUNS = {
+    "attention": ("attention-audio", "fft-lda", {"online_blocks": 2}, 12.6),
+    "fingers": ("fingers", "swlda", {"online_blocks": 4}, 57.6),
+    "intention": ("intention", "eegnet", {"online_blocks": 5}, 60.0),
+}
+
+
+def one_person(paradigm: str, person: int) -> tuple[list[dict], list[dict], float]:
+    name, decoder, trials, longest_s = RUNS[paradigm]
+    with tempfile.TemporaryDirectory() as folder:
+        rig, who = setup(Path(folder), attention=1), f"P{person}"
+        calibrated = sessions.calibrate(protocol(name), who, rig, person)
+        published = models.train_from([calibrated.session.folder], decoding={"decoder": decoder})
+        runs = ((published, {"accuracy": 0}), (calibrated.model, {"accuracy": 0.9, "longest_s": longest_s}))
+        before, after = (
+            records(
+                sessions.online(model, who, rig, protocol(name, **trials, stopping=rule), seed=100 + person).session
+            )
+            for model, rule in runs
+        )
+        return before, after, next(iter(published.verdict["conditions"].values()))["balanced_accuracy"]
+
+
+def main(paradigm: str, people: int) -> None:
+    before, after, balanced = zip(*Parallel(-1)(delayed(one_person)(paradigm, person) for person in range(people)))
+    print(
+        f"{paradigm}, {people} simulated people; the published decoder's balanced accuracy by epoch: {np.mean(balanced):.1%}"
+    )
+    for name, runs in (("published, fixed length", before), ("auto, stopping at 90 %", after)):
+        score = online_score([record for run in runs for record in run])
+        print(
+            f"  {name}: {score['accuracy']:.1%} of {score['decided']} right, {score['undecided']} undecided, "
+            f"{score['seconds']:.1f} s of stimulation, {score['bits_wall']:.2f} bits/min on the wall clock"
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 8)
