@@ -40,9 +40,7 @@ def one_person(paradigm: str, person: int) -> tuple[list[dict], list[dict], floa
 
 def main(paradigm: str, people: int) -> None:
     before, after, balanced = zip(*Parallel(-1)(delayed(one_person)(paradigm, person) for person in range(people)))
-    print(
-        f"{paradigm}, {people} simulated people; the published decoder's balanced accuracy by epoch: {np.mean(balanced):.1%}"
-    )
+    print(f"{paradigm}, {people} simulated people; published decoder, balanced by epoch: {np.mean(balanced):.1%}")
     for name, runs in (("published, fixed length", before), ("auto, stopping at 90 %", after)):
         score = online_score([record for run in runs for record in run])
         print(

@@ -125,6 +125,20 @@ def report(folder: o.SessionFolder) -> None:
 
 
 @app.command()
+def export(
+    folders: Annotated[list[Path], Argument(metavar="SESSION...", help="Sessions, or folders that hold some.")],
+    bids: Annotated[Path, Option(metavar="DIR", help="The data set to make or add to.")],
+    with_notes: Annotated[bool, Option("--with-notes", help="Also give away operator notes and host names.")] = False,
+) -> None:
+    """Write an EEG-BIDS data set."""
+    from bci_app.storage import bids as writer
+    from bci_app.storage.session import Session, sessions_in
+
+    for session in [Session.open(path) for folder in folders for path in sessions_in(folder) or [folder]]:
+        say(f"{session.folder}: {writer.export(session, bids, with_notes)} run(s) written to {bids}")
+
+
+@app.command()
 def render(
     protocol: o.ProtocolName,
     output: Annotated[Path, Option(metavar="FILE.wav")],

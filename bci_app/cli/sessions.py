@@ -16,6 +16,7 @@ def demo(
     protocol: o.ProtocolName = "attention",
     fast: Annotated[bool, Option("--fast", help="Use a virtual clock throughout.")] = False,
     sessions: o.Sessions = Path("sessions"),
+    console: Annotated[bool, Option("--console", help="Run it all from the operator's window.")] = False,
 ) -> None:
     """Calibrate, train, go online and report, with a simulated participant."""
     from bci_app.cli import setups
@@ -23,6 +24,10 @@ def demo(
     from bci_app.paradigms.catalogue import load_protocol
     from bci_app.workflows.demo import demo_calibration, demo_online
 
+    if console:
+        from bci_app.console.demo import run_demo
+
+        return run_demo(protocol, sessions, fast)
     chosen, setup = load_protocol(protocol), setups.setup(Rig(), sessions, False)
     setup.operator.say("Calibrating a simulated participant on a virtual clock.")
     calibrated = demo_calibration(chosen, setup)
@@ -106,11 +111,12 @@ def online(
     from bci_app.workflows import models
     from bci_app.workflows import sessions as flows
 
-    loaded = load_model(model or models.newest_model(sessions, participant))
+    wanted = load_protocol(protocol) if protocol else None
+    loaded = load_model(model or models.newest_model(sessions, participant, wanted and wanted.paradigm))
     if recentre is None and loaded.protocol.decoding.decoder == "auto" and models.is_from_another_day(loaded):
         recentre = True
     chosen = changed(
-        load_protocol(protocol) if protocol else loaded.protocol,
+        wanted or loaded.protocol,
         online_blocks=blocks,
         stopping=o.stopping(accuracy, longest),
         decoding={"recentre": recentre},

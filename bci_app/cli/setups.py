@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bci_app.cli.printing import verdict_lines
-from bci_app.cli.terminal import Piped, Terminal, operator_for
+from bci_app.cli.terminal import Terminal, operator_for
 from bci_app.common.rig import Rig
 from bci_app.common.text import quoted
 from bci_app.simulation.amplifier import Build
@@ -54,7 +54,6 @@ def summarise(outcome: Outcome, used: Setup, with_next: bool = True) -> None:
     from bci_app.report.session import write_report
 
     session, operator = outcome.session, used.operator
-    assert isinstance(operator, Terminal | Piped)
     calibrating = session.info["mode"] == "calibration"
     lines = verdict_lines(outcome.model.verdict) if calibrating and outcome.model else [headline(session)]
     if outcome.stopped_by:
@@ -71,5 +70,10 @@ def summarise(outcome: Outcome, used: Setup, with_next: bool = True) -> None:
         following = f"bci export {session.quoted} --bids bids"
     if with_next:
         suggest(used, following)
-    facts = {"stopped_by": outcome.stopped_by, "above_chance": usable, "text": "\n".join(lines)}
+    facts = {
+        "stopped_by": outcome.stopped_by,
+        "above_chance": usable,
+        "calibration": calibrating,
+        "text": "\n".join(lines),
+    }
     operator.tell("outcome", session=str(session.folder), report=str(report), **facts)

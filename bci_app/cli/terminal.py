@@ -41,9 +41,6 @@ class _Listening(Operator):
     def close(self) -> None:
         """The session is over."""
 
-    def tell(self, event: str, **fields: Any) -> None:
-        """A result for a program to read."""
-
 
 class Terminal(_Listening):
     def __init__(self) -> None:

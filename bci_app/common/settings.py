@@ -27,16 +27,25 @@ def setting(default: Any, description: str, **bounds: Any) -> Any:
     return Field(default, description=description, **bounds)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def plain_name(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def mended_text(path: Path) -> str:
     lines = read_text(path).split("\n")
     first = next((index for index, line in enumerate(lines) if line.strip()), 0)
     if not re.search(r"[=\[#:]", lines[first]) and "=" in "".join(lines[first + 1 :]):
         lines[first] = ""  # a title
+    return "\n".join(map(_mend, lines))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = mended_text(path)
     try:
-        return tomllib.loads("\n".join(map(_mend, lines)))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
-        line = lines[int(place[1]) - 1].strip() if place else ""
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         raise BciError(
             f"{path} is not valid TOML: {error}\n  {line}\nWrite name = value, with text in straight quotes "
             "(single ones if it holds a backslash) and decimals with a point."
@@ -84,7 +93,7 @@ def spelled(data: Any, model: type[Settings], source: str, table: str = "", root
         return data
     result: dict[str, Any] = {}
     for key, value in data.items():
-        name = key.strip().lower().replace("-", "_")
+        name = plain_name(key)
         if name not in model.model_fields:
             nearest, place = max(
                 _places(root), key=lambda p: difflib.SequenceMatcher(None, name, p[0]).ratio() + 0.15 * (p[1] == table)

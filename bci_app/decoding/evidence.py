@@ -12,7 +12,8 @@ class Evidence:
     """For event-related trials the rule also weighs a rival: that nobody is attending at all.
 
     The rival starts at even odds. Someone who ignores the stimuli therefore rarely makes a selection, however long
-    the trial. Sustained protocols get the same from a class such as "neither".
+    the trial. Sustained protocols get the same from a class such as "neither". Where every trial must end in a
+    choice, the rival could only delay it, and is left out.
     """
 
     def __init__(self, with_rival: bool) -> None:
@@ -37,6 +38,6 @@ class Evidence:
         if not stopping.accuracy or not options:
             return False
         totals = self._totals(options)
-        if self._with_rival:
+        if self._with_rival and stopping.undecided:
             totals = np.append(totals, np.log(len(options)))
         return bool(softmax(totals)[: len(options)].max() >= stopping.accuracy)

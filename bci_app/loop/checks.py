@@ -30,6 +30,12 @@ class Finding:
     text: str
     remedy: str = ""
 
+    @classmethod
+    def of(cls, error: Exception, name: str) -> "Finding":
+        """Our errors give the cause first, and then the fix."""
+        cause, _, fix = str(error).partition(". ")
+        return cls("failure", name, cause.rstrip("."), fix)
+
     def __str__(self) -> str:
         return f"{self.name}: {self.text}. {self.remedy}".strip()
 

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 from bci_app.loop.controls import Controls, Stopped
 from bci_app.loop.status import Status
@@ -26,6 +27,9 @@ class Operator:
 
     def show(self, status: Status) -> None:
         """Called a few times a second, from another thread."""
+
+    def tell(self, event: str, **fields: Any) -> None:
+        """A fact for a program to read."""
 
     def progress(self, title: str) -> AbstractContextManager[Callable[[float, float], None]]:
         """A function that takes how much of a long task is done, and of how much."""
@@ -65,7 +69,12 @@ class Operator:
         finally:
             self._asking = False
 
+    def choose(self, question: str, answers: tuple[str, ...], wait: Callable[[], object]) -> str:
+        """The start of an answer will do."""
+        while True:
+            typed = self.ask(f"{question} ({'/'.join(answers)})", wait).lower()
+            if typed and len(meant := [answer for answer in answers if answer.startswith(typed)]) == 1:
+                return meant[0]
+
     def confirm(self, question: str, wait: Callable[[], object]) -> bool:
-        while (answer := self.ask(f"{question} (yes/no)", wait).lower()) not in ("yes", "y", "no", "n"):
-            pass
-        return answer.startswith("y")
+        return self.choose(question, ("yes", "no"), wait) == "yes"

@@ -41,6 +41,9 @@ class Status:
         self.bits_per_minute = bit_rate(self.decisions_right, self.decisions, record["options"], self.wall_s)
 
     def line(self) -> str:
+        return " | ".join([*self.parts(), *self.alarms.values()])
+
+    def parts(self) -> list[str]:
         parts = [self.phase]
         if self.answers:
             parts.append(f"answers {self.answers_right}/{self.answers}")
@@ -50,4 +53,4 @@ class Status:
             parts.append(f"last: {self.choice}")
         if self.armed is not None:
             parts.append("ARMED" if self.armed else "disarmed")
-        return " | ".join([*parts, *self.alarms.values()])
+        return parts

@@ -17,6 +17,10 @@ SHORT_RUNS: dict[str, dict[str, object]] = {
 }
 
 
+def shortened(protocol: Protocol) -> Protocol:
+    return changed(protocol, **SHORT_RUNS.get(protocol.paradigm, {}))
+
+
 def demo_calibration(protocol: Protocol, setup: Setup) -> sessions.Outcome:
     simulation = Simulation(Traits(GOOD), fast=True)
     return sessions.calibrate(protocol, PARTICIPANT, replace(setup, simulation=simulation), seed=1)
@@ -25,7 +29,7 @@ def demo_calibration(protocol: Protocol, setup: Setup) -> sessions.Outcome:
 def demo_online(calibrated: sessions.Outcome, setup: Setup, fast: bool) -> sessions.Outcome:
     model = calibrated.model
     assert model is not None
-    protocol = changed(model.protocol, **SHORT_RUNS[model.protocol.paradigm])
+    protocol = shortened(model.protocol)
     simulation = Simulation(Traits(GOOD), fast=fast, shown=True)
     return sessions.online(
         model, PARTICIPANT, replace(setup, simulation=simulation), protocol, seed=2 if fast else None

@@ -50,12 +50,16 @@ def keep_model(session: Session, model: Model) -> Path:
     return path
 
 
-def newest_model(root: Path, participant: str) -> Path:
+def newest_model(root: Path, participant: str, paradigm: str | None = None) -> Path:
     folders = sessions_in(participant_folder(root, participant))
     sessions = [Session.open(folder) for folder in folders if "-calibration" in folder.name]
     trained = [session for session in sessions if session.model_path and session.info["mode"] == "calibration"]
+    trained = [session for session in trained if paradigm in (None, session.info["protocol"]["paradigm"])]
     if not trained:
-        raise BciError(f'Participant "{participant}" has no model in {root}. Run bci calibrate first, or pass --model.')
+        what = f"{paradigm} " if paradigm else ""
+        raise BciError(
+            f'Participant "{participant}" has no {what}model in {root}. Run bci calibrate first, or pass --model.'
+        )
     path = max(trained, key=lambda session: datetime.fromisoformat(session.info["started"])).model_path
     assert path is not None
     return path

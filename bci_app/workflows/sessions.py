@@ -85,6 +85,7 @@ def _run(
             pick(channels, earlier[0].channels, "The session so far", header.name)
         del earlier  # an hour of EEG need not stay in memory
         setup.operator.say(f"Recording to {session.folder}")
+        setup.operator.tell("session", folder=str(session.folder))
         conditions = len({trial.condition for trial in plan.trials}) if plan and protocol.model_per_condition else 1
         with session.locked(), closing(RunningEstimate(session, conditions)) as running:
             estimate = None if model or devices.clock.virtual else running.start

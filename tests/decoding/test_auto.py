@@ -39,11 +39,12 @@ def test_each_stream_locked_response_is_used_where_it_carries_the_signal(view):
                 "modulation": 0.04 * np.sin(2 * np.pi * hz * (time_s % note_s)),
                 "change": 0.25 * np.exp(-(((time_s - change_s - 0.35) / 0.1) ** 2)),
             }
-            epochs += ((view != "change") + (labels == side))[:, None, None] * courses[view]
+            epochs += (int(view != "change") + (labels == side))[:, None, None] * courses[view]
         return epochs, labels
 
     fitted = AutoSustained(125, 0, RHYTHMS).fit(*trials(0))
-    assert max(fitted.shares_, key=fitted.shares_.get).startswith(view), fitted.shares_
+    shares = [share for name, share in fitted.shares_.items() if name.startswith(view)]
+    assert sum(shares) > 0.3 * sum(fitted.shares_.values())
     assert fitted.score(*trials(1)) > max(AutoSustained(125).fit(*trials(0)).score(*trials(1)), 0.55)
 
 

@@ -26,7 +26,8 @@ def test_a_session_decodes_again_to_its_live_decisions(attention, tmp_path, chan
     live = [{key: value for key, value in row.items() if key != "time"} for row in session.recordings()[0].decisions]
     assert len(live) == 12 and live == again
     assert [record["choice"] for record in records(session)] == [row["choice"] for row in live]
-    assert np.mean([row["choice"] == row["target"] for row in live]) > chance_level(12, 3)
+    likeliest = [max(row["probabilities"], key=row["probabilities"].get) == row["target"] for row in live]
+    assert np.mean(likeliest) > chance_level(12, 3)
 
 
 def test_a_participant_who_does_not_attend_scores_at_chance(attention, tmp_path):

@@ -1,0 +1,47 @@
+"""One bci command in a process of its own, reached only through its pipes."""
+
+import json
+import sys
+
+from PyQt6.QtCore import QObject, QProcess, QProcessEnvironment, pyqtSignal
+
+
+class Command(QObject):
+    told = pyqtSignal(dict)
+    ended = pyqtSignal(bool, str)  # whether it succeeded, and what it wrote to standard error
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.process = QProcess(self)
+        environment = QProcessEnvironment.systemEnvironment()
+        environment.insert("PYTHONIOENCODING", "utf-8")
+        self.process.setProcessEnvironment(environment)
+        self.process.readyReadStandardOutput.connect(self._read)
+        self.process.finished.connect(self._finish)
+
+    @property
+    def running(self) -> bool:
+        return self.process.state() != QProcess.ProcessState.NotRunning
+
+    def start(self, arguments: list[str]) -> None:
+        self.process.start(sys.executable, ["-m", "bci_app", *arguments])
+
+    def send(self, line: str) -> None:
+        if self.running:
+            self.process.write(f"{' '.join(line.split())}\n".encode(errors="replace"))
+            self.process.waitForBytesWritten(100)  # a stop must not wait for the next repaint
+
+    def _read(self) -> None:
+        while self.process.canReadLine():
+            try:
+                message = json.loads(self.process.readLine().data())
+            except ValueError:  # a library's own chatter
+                continue
+            if isinstance(message, dict) and "event" in message:
+                self.told.emit(message)
+
+    def _finish(self, code: int, status: QProcess.ExitStatus) -> None:
+        self._read()
+        errors = self.process.readAllStandardError().data().decode(errors="replace").strip()
+        crashed = status != QProcess.ExitStatus.NormalExit
+        self.ended.emit(not (code or crashed), errors or "The command was ended." * crashed)
