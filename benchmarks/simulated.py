@@ -7,7 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 from joblib import Parallel, delayed
 
 from bci_app.analysis.scores import online_score
@@ -22,29 +21,32 @@ RUNS = {
 }
 
 
-def one_person(paradigm: str, person: int) -> tuple[list[dict], list[dict], float]:
+def one_person(paradigm: str, person: int) -> list[list[dict]]:
     name, decoder, trials, longest_s = RUNS[paradigm]
     with tempfile.TemporaryDirectory() as folder:
         rig, who = setup(Path(folder), attention=1), f"P{person}"
         calibrated = sessions.calibrate(protocol(name), who, rig, person)
         published = models.train_from([calibrated.session.folder], decoding={"decoder": decoder})
-        runs = ((published, {"accuracy": 0}), (calibrated.model, {"accuracy": 0.9, "longest_s": longest_s}))
-        before, after = (
+        stopping = {"accuracy": 0.9, "longest_s": longest_s}
+        runs = [(published, {"accuracy": 0}), (calibrated.model, {"accuracy": 0}), (calibrated.model, stopping)]
+        runs.append((calibrated.model, {**stopping, "undecided": False}))
+        return [
             records(
                 sessions.online(model, who, rig, protocol(name, **trials, stopping=rule), seed=100 + person).session
             )
             for model, rule in runs
-        )
-        return before, after, next(iter(published.verdict["conditions"].values()))["balanced_accuracy"]
+        ]
 
 
 def main(paradigm: str, people: int) -> None:
-    before, after, balanced = zip(*Parallel(-1)(delayed(one_person)(paradigm, person) for person in range(people)))
-    print(f"{paradigm}, {people} simulated people; published decoder, balanced by epoch: {np.mean(balanced):.1%}")
-    for name, runs in (("published, fixed length", before), ("auto, stopping at 90 %", after)):
+    results = zip(*Parallel(-1)(delayed(one_person)(paradigm, person) for person in range(people)))
+    print(f"{paradigm}, {people} simulated people")
+    for name, runs in zip(
+        ("published", "auto, fixed length", "auto, 90 % or undecided", "auto, 90 % or best guess"), results
+    ):
         score = online_score([record for run in runs for record in run])
         print(
-            f"  {name}: {score['accuracy']:.1%} of {score['decided']} right, {score['undecided']} undecided, "
+            f"  {name}: {score['correct']} of {score['decided']} right, {score['undecided']} undecided, "
             f"{score['seconds']:.1f} s of stimulation, {score['bits_wall']:.2f} bits/min on the wall clock"
         )
 

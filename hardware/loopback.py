@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from hardware.errors import DeviceError
-from hardware.sound import find_device, portaudio
+from hardware.sound import find_device, output_delay, portaudio, sensible
 
 _BURSTS, _BURST_S, _EVERY_S = 5, 0.02, 0.6
 
@@ -31,10 +31,12 @@ def measure(name: str, host_api: str, rate_hz: int, buffer_s: float, output: int
     burst = 0.2 * signal.chirp(time_s, 300, _BURST_S, 7000) * np.hanning(len(time_s))
     played = np.concatenate([np.zeros(every), *[np.pad(burst, (0, every - len(burst)))] * _BURSTS])
     heard, position, done = np.zeros(len(played)), 0, threading.Event()
+    ahead: list[float | None] = []
 
     def callback(incoming: np.ndarray, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
         nonlocal position
         count = len(played[position : position + frames])
+        ahead.append(output_delay(time.outputBufferDacTime, time.currentTime))
         out.fill(0)
         out[:count, -1], heard[position : position + count] = played[position : position + count], incoming[:count, -1]
         position += count
@@ -52,7 +54,8 @@ def measure(name: str, host_api: str, rate_hz: int, buffer_s: float, output: int
             rate_hz, 0, (partner, device["index"]), (source, output), "float32", buffer_s, callback=callback
         ) as stream:
             done.wait(len(played) / rate_hz + 5)
-            reported = round(sum(stream.latency) * rate_hz)
+            delays = [delay for delay in ahead if delay] or [sensible(stream.latency[1], buffer_s)]
+            reported = round((sensible(stream.latency[0], 0) + float(np.median(delays))) * rate_hz)
     except (sd.PortAudioError, ValueError) as error:
         raise DeviceError(f'Input {source} of "{device["name"]}" did not open ({error}). Choose another.') from error
     likeness = [np.abs(signal.correlate(piece, burst, "valid")) for piece in heard[every:].reshape(_BURSTS, every)]

@@ -123,7 +123,7 @@ class SoundCard:
             self._stream = sd.OutputStream(
                 rate_hz, 0, device["index"], channels, "float32", buffer_s, callback=self._callback
             )
-            self._reported_s = self._stream.latency
+            self._reported_s = sensible(self._stream.latency, buffer_s)
             self._stream.start()
         except sd.PortAudioError as error:
             raise DeviceError(
@@ -177,6 +177,11 @@ class SoundCard:
     def close(self) -> None:
         self._let_fade()
         self._stream.close(ignore_errors=True)
+
+
+def sensible(latency_s: float, otherwise_s: float) -> float:
+    """Some drivers report a latency of hours."""
+    return latency_s if 0 <= latency_s < 1 else otherwise_s
 
 
 def output_delay(dac_time: float, current_time: float) -> float | None:

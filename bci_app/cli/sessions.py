@@ -112,7 +112,7 @@ def online(
     from bci_app.workflows import sessions as flows
 
     wanted = load_protocol(protocol) if protocol else None
-    loaded = load_model(model or models.newest_model(sessions, participant, wanted and wanted.paradigm))
+    loaded = load_model(model or models.newest_model(sessions, participant, wanted.paradigm if wanted else None))
     if recentre is None and loaded.protocol.decoding.decoder == "auto" and models.is_from_another_day(loaded):
         recentre = True
     chosen = changed(

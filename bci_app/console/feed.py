@@ -6,6 +6,7 @@ import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -38,7 +39,7 @@ def status_from(values: dict) -> Status:
     """Anyone can publish on LSL, so a value of the wrong type is dropped."""
     plain = Status()
     kinds = {field.name: type(getattr(plain, field.name)) for field in fields(Status)} | {"armed": bool}
-    known = {
+    known: dict[str, Any] = {
         k: v for k, v in values.items() if k in kinds and isinstance(v, (int, float) if kinds[k] is float else kinds[k])
     }
     known["evidence"] = {k: v for k, v in known.get("evidence", {}).items() if isinstance(v, float) and 0 <= v <= 1}

@@ -13,7 +13,7 @@ from bci_app.simulation.brain import Brain, bump
 
 ALPHA_SHIFT = 0.30  # log amplitude: up on the attended side, down on the other
 FINGER_P300_UV = 6.3
-WORD_P300_UV = 2.5
+WORD_P300_UV = 4.0
 _GAMMA_SHIFT = 0.08
 _NOTE_UV, _STEADY_UV, _CHANGE_P300_UV = 1.0, 0.12, 2.0
 _ARTEFACT_UV = 300.0

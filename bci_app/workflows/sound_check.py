@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from bci_app.common.errors import BciError
 from bci_app.common.rig_file import update_rig
 from bci_app.loop.checks import Finding
 from bci_app.loop.operator import Operator
@@ -83,5 +84,5 @@ def check_sound(setup: Setup, rig_path: Path, play: bool, loopback_input: int) -
                 yield Finding("pass", "Levels", f"stored in {rig_path}")
             if card.underruns:
                 yield Finding("warning", "Underruns", str(card.underruns), "Raise buffer_s under [sound].")
-    except DeviceError as error:
+    except (BciError, DeviceError) as error:
         yield Finding.of(error, "Sound")

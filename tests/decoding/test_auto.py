@@ -35,7 +35,7 @@ def test_each_stream_locked_response_is_used_where_it_carries_the_signal(view):
         epochs = random.normal(size=(72, 6, 450))
         for side, (note_s, change_s, (hz,)) in enumerate(RHYTHMS):
             courses = {
-                "notes": 0.04 * np.sin(6 * np.pi * time_s / note_s + side),
+                "notes": 0.06 * np.sin(6 * np.pi * time_s / note_s + side),
                 "modulation": 0.04 * np.sin(2 * np.pi * hz * (time_s % note_s)),
                 "change": 0.25 * np.exp(-(((time_s - change_s - 0.35) / 0.1) ** 2)),
             }

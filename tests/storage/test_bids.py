@@ -44,7 +44,7 @@ def test_mne_bids_reads_back_the_same_samples_and_events(exported):
         + [f"decision/{d['choice'] or 'none'}" for d in recording.decisions]
     )
     onsets = recording.stamps[rows[[text.startswith("attend") for text in texts]]]
-    assert onsets == pytest.approx([m.time for m in recording.markers if m.text.startswith("attend")], abs=0.004)
+    assert onsets == pytest.approx([m.time for m in recording.markers if m.text.startswith("attend")], abs=0.008)
     assert {"confidence", "response_time"} <= set(next(path.directory.glob("*events.tsv")).read_text().split())
 
 

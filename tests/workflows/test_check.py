@@ -57,6 +57,7 @@ def test_real_resting_eeg_passes(data, name):
 
 def run_check(*arguments):
     done = subprocess.run([*BCI, "check", "--json", "--seconds", "2", *arguments], capture_output=True, text=True)
+    assert done.stdout, done.stderr
     result = json.loads(done.stdout)
     assert done.returncode == (not result["passed"])
     return {finding["name"]: finding for finding in result["findings"]}
@@ -77,7 +78,8 @@ def test_a_known_delay_in_the_loopback_is_found_to_the_sample_and_no_port_gets_a
     def delay(incoming, out, frames, *_):
         out[:, 0], line[0] = np.split(np.concatenate([line[0], incoming[:, 0]]), [frames])
 
-    rig = '# ours\n[Sound]\ndevice = "PortAudio"\nbuffer_s = 0.2\nchannels = {right_ear = 0, left_wrist = 0, right_wrist = 0}\n'
+    rig = '# ours\n[Sound]\ndevice = "PortAudio"\nbuffer_s = 0.2\n'
+    rig += "channels = {right_ear = 0, left_wrist = 0, right_wrist = 0}\n"
     (tmp_path / "rig.toml").write_text(f'{rig}[stimulator]\ndevice = "latching"\nport = "{os.ttyname(host)}"\n')
     with sound.portaudio().Stream(48000, 0, "system", 1, "float32", 0.2, callback=delay):
         for frames in (0, 137):

@@ -37,7 +37,9 @@ class AutoSustained(Estimator):
                 matrices = cov.covariances(np.concatenate([band.real, band.imag], axis=2), _COVARIANCE_SHRINKAGE)
                 if fitting:
                     self.whiteners_[name] = cov.whitener(matrices)
-                yield name, cov.tangent(matrices, self.whiteners_[name]), stacking.ridge
+                vectors = cov.tangent(matrices, self.whiteners_[name])
+                yield name, vectors, stacking.ridge
+                yield f"{name} sources", vectors, stacking.spatial_patterns
         size = min(round(2 * self.rate_hz), epochs.shape[2])
         pieces = np.lib.stride_tricks.sliding_window_view(epochs, size, axis=2)[:, :, :: max(size // 2, 1)]
         power = np.mean(np.abs(np.fft.rfft(pieces * signal.windows.hann(size, sym=False))) ** 2, axis=2)

@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 Head = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from centred features and classes to weights for each class
 _RIDGE = 0.3  # of the mean squared length of a feature vector
+_SOURCES = 2
 _LEAST_Z = 2.0
 _SHARE_PENALTY = 10.0  # with few trials, it spreads the weight over the views that help
 _BIAS_PENALTY = 0.5
@@ -35,6 +36,23 @@ def shrunken_centroids(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
     targets, spread = _targets(truth), features.std(axis=0)[:, None] + 1e-12
     z = features.T @ targets / spread / (np.linalg.norm(targets, axis=0) + 1e-12)
     return np.sign(z) * np.maximum(np.abs(z) - _LEAST_Z, 0) / spread
+
+
+def spatial_patterns(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """For tangent vectors: LDA of the log power of the few sources that differ most between classes, as in CSP."""
+    size, classes = int(np.sqrt(2 * features.shape[1])), truth.max() + 1
+    rows, columns = np.triu_indices(size)
+    lengths, differences = np.where(rows == columns, 1, np.sqrt(2)), np.zeros((classes, size, size))
+    differences[:, rows, columns] = differences[:, columns, rows] = centroids(features, truth).T / lengths
+    sources = np.linalg.eigh(np.sum(differences @ differences, axis=0))[1][:, -_SOURCES:]
+    inner = np.triu_indices(sources.shape[1])
+    reading = (
+        sources[rows][:, inner[0]] * sources[columns][:, inner[1]]
+        + sources[rows][:, inner[1]] * sources[columns][:, inner[0]]
+    )
+    reading *= lengths[:, None]
+    reading /= np.linalg.norm(reading, axis=0)
+    return reading @ ridge(features @ reading, truth)
 
 
 def _held_out(features: np.ndarray, truth: np.ndarray, head: Head) -> np.ndarray:
