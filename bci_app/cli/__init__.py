@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from bci_app.cli import files, rig, sessions, streams
+from bci_app.cli import files, rig, sessions, streams, studies
 from bci_app.common.errors import BciError
 from bci_app.common.text import printable
 from hardware.errors import DeviceError
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (sessions, rig, files, streams):
+for module in (sessions, rig, files, studies, streams):
     app.add_typer(module.app)
 
 

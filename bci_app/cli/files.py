@@ -21,6 +21,7 @@ def train(
     protocol: Annotated[str | None, Option(help="What the markers mean.  [default: the session's]")] = None,
     window: o.Window = None,
     decoder: o.Decoder = None,
+    clean: Annotated[bool, Option("--clean", help="Build in a matrix that removes what ICA and ADJUST find.")] = False,
     names: o.Map = None,
     as_json: o.Json = False,
     rig: o.RigFile = None,
@@ -41,7 +42,7 @@ def train(
     )
     changes = {"decoding": {"decoder": decoder, "window_s": window}, "markers": o.marker_names(names)}
     with progress_bar("Training") as progress:
-        model = train_from(inputs, chosen, reading, progress, **changes)
+        model = train_from(inputs, chosen, reading, progress, clean, **changes)
     save_model(model, output)
     if as_json:
         return print_json({**model.verdict, "model": str(output)})

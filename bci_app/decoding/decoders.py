@@ -29,8 +29,12 @@ _SHORTEST_LOOK_S = 0.6
 _SWLDA_WINDOWS_S = {"swlda": (0.25, 0.55), "swlda-full": (0.0, 0.8)}
 
 
+def suits(decoder: str, protocol: Protocol) -> bool:
+    return (protocol.kind, decoder) in _FILTERS
+
+
 def check_decoder(protocol: Protocol) -> None:
-    if (protocol.kind, protocol.decoding.decoder) not in _FILTERS:
+    if not suits(protocol.decoding.decoder, protocol):
         fitting = ", ".join(name for kind, name in _FILTERS if kind == protocol.kind)
         raise BciError(f'Decoder {protocol.decoding.decoder} does not suit "{protocol.name}". Use one of: {fitting}.')
     if protocol.decoding.decoder in _SWLDA_WINDOWS_S and protocol.decoding.window_s[1] < 0.3:

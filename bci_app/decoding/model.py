@@ -66,7 +66,7 @@ class Model:
             return Damage(f'the model knows {", ".join(self.conditions)}, but not "{condition}" trials')
         variances = np.diag(self.reference)
         died = window.flat & (variances > 1e-6 * np.median(variances))
-        if died.any() and not scorer.estimator.repairs_channels:
+        if died.any() and (self.preprocessing.cleaning or not scorer.estimator.repairs_channels):
             return Damage(f"channel {self.channels[int(died.argmax())]} is flat or railed")
         epoch = self.preprocessing.apply(window, end_s)
         ratio = np.sqrt(np.median(np.mean(epoch**2, axis=1)) / np.median(variances))

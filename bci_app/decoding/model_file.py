@@ -124,6 +124,7 @@ def _try_out(model: Model, path: Path) -> None:
     limits.check_stream(str(path), count, steps.rate_hz)
     (start_s, end_s), wanted = steps.window_s, model.protocol.decoding.window_s
     fits = start_s in (wanted[0], -0.2) and end_s == wanted[1] and 0 < steps.band_hz[0] < steps.band_hz[1]
+    fits = fits and np.shape(steps.cleaning) in ((0,), (count, count))
     if not (
         fits and model.scorers and model.reference.shape == (count, count) and model.looks_s[-1] == steps.window_s[1]
     ):

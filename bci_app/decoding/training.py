@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,10 +78,13 @@ def train(
     mains_hz: float = 50,
     recorded: str = "",
     progress: Callable[[float, float], None] = lambda done, total: None,
+    cleaning: np.ndarray | None = None,
 ) -> Model:
     """Fit the protocol's decoder. The verdict comes from cross-validation by trial, with every fit inside its fold."""
     rate_hz = min(recording.rate_hz for recording in recordings)
     steps = preprocessing_for(protocol, rate_hz, mains_hz)
+    if cleaning is not None:
+        steps = replace(steps, cleaning=tuple(map(tuple, cleaning.tolist())))
     examples, looks = collect(recordings, protocol, steps), looks_for(protocol)
     classes = tuple(sorted(set(examples.labels.tolist())))
     groups = dict(by_condition(examples, protocol))

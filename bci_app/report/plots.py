@@ -31,8 +31,8 @@ def panels(columns: int, rows: int = 1, width: float = 3.1, height: float = 2.6,
     return figure, figure.subplots(rows, columns, squeeze=False, **more).ravel()
 
 
-def head_map(axes: Any, values: np.ndarray, channels: Sequence[str], title: str, unit: str = "") -> None:
-    """Bars take the place of a map where too few labels are scalp sites."""
+def head_map(axes: Any, values: np.ndarray, channels: Sequence[str], title: str, unit: str | None = "") -> None:
+    """Bars take the place of a map where too few labels are scalp sites. A unit of None leaves the scale out."""
     places, values = from_above(channels), np.nan_to_num(values)
     known = np.flatnonzero(np.isfinite(places[:, 0]))
     known = known[np.unique(places[known].round(3), axis=0, return_index=True)[1]]
@@ -53,7 +53,8 @@ def head_map(axes: Any, values: np.ndarray, channels: Sequence[str], title: str,
     axes.plot([-0.12, 0, 0.12], [0.99, 1.15, 0.99], "k", linewidth=0.8)
     axes.plot(*places.T, "k.", markersize=2)
     axes.set_axis_off()
-    axes.figure.colorbar(shown, ax=axes, shrink=0.65, label=unit)
+    if unit is not None:
+        axes.figure.colorbar(shown, ax=axes, shrink=0.65, label=unit)
 
 
 def confusion(axes: Any, table: np.ndarray, rows: Sequence[str], columns: Sequence[str], title: str) -> None:

@@ -17,7 +17,7 @@ RING_S = 90
 LEAD_S = 2.0  # raw EEG before the window, for the filter to settle on
 _PACE_S = 20
 _CATCH_UP_S = 1.0
-_RAIL_STEP_UV = 20_000
+RAIL_STEP_UV = 20_000
 
 
 @dataclass(frozen=True)
@@ -125,9 +125,9 @@ class Cutter:
         samples = self.ring.samples(first, stop)
         onset = place.onset - first
         begin = max(onset + math.floor(min(start_s, 0) / place.period_s), 0)
-        if not np.ptp(samples, axis=0).max() < _RAIL_STEP_UV:  # also true for NaN
+        if not np.ptp(samples, axis=0).max() < RAIL_STEP_UV:  # also true for NaN
             with np.errstate(invalid="ignore"):
-                broken = np.asarray(~(np.abs(np.diff(samples, axis=0)) < _RAIL_STEP_UV).all(axis=1))
+                broken = np.asarray(~(np.abs(np.diff(samples, axis=0)) < RAIL_STEP_UV).all(axis=1))
             if broken[begin:].any():
                 finite = np.isfinite(samples[begin:]).all()
                 return Damage("a channel jumped to or from its rail" if finite else "the EEG holds NaN or infinity")

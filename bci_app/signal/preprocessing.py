@@ -30,6 +30,7 @@ class Preprocessing:
     window_s: tuple[float, float]
     notch_hz: float = 0.0
     pulse_every_s: float = 0.0  # if set, the artefacts of pulses at the marker and at this spacing are cut out
+    cleaning: tuple[tuple[float, ...], ...] = ()  # if set, a matrix that removes artefact components
 
     def samples_until(self, end_s: float) -> int:
         return math.floor((end_s - self.window_s[0]) * self.rate_hz + 1e-6)
@@ -46,6 +47,8 @@ class Preprocessing:
         # Starting from the mean of the first samples takes an offset of 100 mV away without ringing.
         data -= data[:, : max(round(0.1 * window.rate_hz), 1)].mean(axis=1, keepdims=True)
         data = signal.sosfilt(design(self.band_hz, self.notch_hz, round(window.rate_hz, 1)), data)
+        if self.cleaning:
+            data = np.array(self.cleaning) @ data
         step, last = window.rate_hz / self.rate_hz, data.shape[1] - 1
         count = self.samples_until(self.window_s[1] if end_s is None else end_s)
         positions = np.clip(window.onset + round(self.window_s[0] * window.rate_hz) + step * np.arange(count), 0, last)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 from bci_app.common.errors import BciError
 from bci_app.common.files import unused
@@ -25,7 +26,8 @@ def train_from(
     protocol: Protocol | None = None,
     options: ReadOptions | None = None,
     progress: Callable[[float, float], None] = lambda done, total: None,
-    **changes: object,
+    clean: bool = False,
+    **changes: Any,
 ) -> Model:
     """Without a protocol, that of the first session is taken. `changes` are laid over it."""
     opened = [read_input(path, options) for path in inputs]
@@ -37,10 +39,20 @@ def train_from(
         raise BciError(f"A {others.pop()} session cannot train a {protocol.paradigm} model. Leave it out.")
     recordings = [recording for _, parts in opened for recording in parts]
     mains_hz = sessions[0].info["rig"]["eeg"]["mains_hz"] if sessions else (options or ReadOptions()).eeg.mains_hz
-    model = train(recordings, protocol, mains_hz, max((s.info["started"] for s in sessions), default=""), progress)
+    recorded, matrix, cleaned = max((s.info["started"] for s in sessions), default=""), None, {}
+    if clean:
+        from bci_app.analysis import cleaning, offline
+
+        examples, rate_hz = offline.epochs_of(recordings, protocol)
+        fitted = cleaning.fit_cleaning(examples.epochs, rate_hz, examples.channels)
+        matrix = fitted.matrix
+        cleaned = {
+            "cleaning": {"ica": fitted.method, "removed": [" and ".join(why) for why in fitted.removed.values()]}
+        }
+    model = train(recordings, protocol, mains_hz, recorded, progress, matrix)
     notes = [f"{recording.name}: {warning}" for recording in recordings for warning in recording.warnings]
     simulated = any(session.info.get("simulated") for session in sessions)
-    verdict = {**model.verdict, "warnings": [*model.verdict["warnings"], *notes], "simulated": simulated}
+    verdict = {**model.verdict, **cleaned, "warnings": [*model.verdict["warnings"], *notes], "simulated": simulated}
     return replace(model, verdict=verdict)
 
 

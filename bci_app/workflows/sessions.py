@@ -121,7 +121,12 @@ def _seed(seed: int | None) -> int:
 
 
 def calibrate(
-    protocol: Protocol, participant: str, setup: Setup, seed: int | None = None, pool: Sequence[Path] = ()
+    protocol: Protocol,
+    participant: str,
+    setup: Setup,
+    seed: int | None = None,
+    pool: Sequence[Path] = (),
+    train: bool = True,
 ) -> Outcome:
     """`pool` names earlier sessions to train on as well."""
     check_decoder(protocol)
@@ -130,7 +135,7 @@ def calibrate(
             raise BciError(f"{folder} is a {other} session, and cannot be pooled with {protocol.paradigm}.")
     info = {"mode": "calibration", "seed": _seed(seed), "pooled_with": [str(folder.resolve()) for folder in pool]}
     session, stopped_by = _run(setup, participant, _for_this_rig(protocol, setup.rig), None, None, **info)
-    return _conclude(setup, session, stopped_by, None)
+    return _conclude(setup, session, stopped_by, None) if train else Outcome(session, stopped_by, None)
 
 
 def online(

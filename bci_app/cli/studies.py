@@ -1,0 +1,75 @@
+"""Commands for whole studies."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from bci_app.cli import options as o
+from bci_app.cli.printing import print_json, progress_bar, say, warn
+from bci_app.common.errors import BciError
+from bci_app.common.text import quoted
+
+app = Typer()
+
+
+@app.command()
+def evaluate(
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Sessions, folders of them, or recordings.")],
+    output: Annotated[Path, Option(metavar="DIR", help="For the report, tables and JSON.")] = Path("evaluation"),
+    decoders: Annotated[list[str] | None, Option("--decoder", help="Give it again to compare several.")] = None,
+    repeats: Annotated[int, Option(min=1, max=100_000, help="Of An et al.'s ten folds.")] = 1000,
+    splits: Annotated[int, Option(min=1, max=1000, help="80/20 splits for each tag.")] = 10,
+    permutations: Annotated[int, Option(min=100, max=100_000)] = 10_000,
+    ica_iterations: Annotated[int, Option(min=0, max=10_000, help="0 leaves ICA and ADJUST out.")] = 200,
+    shortest_word: Annotated[float, Option(min=0, metavar="SECONDS", help="The paper dropped words under 2.")] = 0,
+    shuffle: Annotated[bool, Option("--shuffle", help="Shuffle the labels, as a control.")] = False,
+    protocol: Annotated[str | None, Option(help="What the markers of plain recordings mean.")] = None,
+    jobs: Annotated[int, Option(min=0, help="Processes; 0 takes every core.")] = 0,
+    cluster: Annotated[str, Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the same paths.")] = "",
+    as_json: o.Json = False,
+) -> None:
+    """Run the papers' offline analyses on one participant or a whole study. Run it again to go on."""
+    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.report.study import headlines, write_study
+    from bci_app.study.inputs import Options
+    from bci_app.study.tasks import Runner
+    from bci_app.workflows import studies
+
+    studies.check_output(output)
+    names = tuple(dict.fromkeys(name.lower() for name in decoders or ()))
+    options = Options(names, repeats, splits, permutations, ica_iterations, shortest_word)
+    runner = Runner(output / "cache", jobs or -1, cluster, progress_bar)
+    result = studies.evaluate(inputs, options, runner, load_protocol(protocol) if protocol else None, shuffle)
+    report = write_study(result, output)
+    warn(f"{problem['input']} was left out: {problem['reason']}" for problem in result["problems"])
+    if as_json:
+        return print_json(result)
+    say(*["Simulated:"] * result["simulated"], *headlines(result), f"Report: {report}")
+
+
+@app.command()
+def simulate_study(
+    protocol: o.ProtocolName = "attention",
+    sessions: Annotated[Path, Option(help="Where the sessions go.")] = Path("sessions/simulated-study"),
+    people: Annotated[int, Option(min=1, max=1000)] = 12,
+    days: Annotated[int, Option(min=1, max=100, help="Sessions for each person.")] = 1,
+    attention: o.Attention = 1.0,
+    gains: Annotated[list[str] | None, Option("--gain", metavar="CONDITION=FACTOR", help="Plant a difference.")] = None,
+) -> None:
+    """Record calibration sessions of simulated people, on the virtual clock."""
+    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.workflows import studies
+
+    chosen, planted = load_protocol(protocol), {}
+    conditions = sorted({trial.condition for trial in chosen.plan("calibration", 0).trials})
+    for name, _, factor in (gain.partition("=") for gain in gains or ()):
+        if name not in conditions or not factor.replace(".", "", 1).isdecimal():
+            raise BciError(f"Write --gain like {conditions[0]}=1.5. The conditions are: {', '.join(conditions)}.")
+        planted[name] = float(factor)
+    with progress_bar("Simulating") as progress:
+        studies.simulate_study(chosen, sessions, people, days, attention, planted, progress)
+    say(
+        f"{people * days} simulated sessions are in {sessions}.",
+        f"Next: bci evaluate {quoted(str(sessions))} --repeats 20",
+    )

@@ -1,0 +1,1 @@
+"""The papers' offline analyses, over the sessions of one participant or many."""
