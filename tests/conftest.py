@@ -1,5 +1,4 @@
 import os
-import subprocess
 import sys
 import uuid
 from pathlib import Path
@@ -39,11 +38,8 @@ def screen():
     """An X server of our own."""
     if sys.platform != "linux":
         pytest.skip("Xvfb is for Linux")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x720x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
-        yield os.environ["DISPLAY"]
-        server.terminate()
+    with support.x_server():
+        yield
 
 
 @pytest.fixture(scope="module")

@@ -98,9 +98,9 @@ def listen_to(name):
 
 
 @contextmanager
-def jack_server():
+def jack_server(period=2048):
     name = os.environ["JACK_DEFAULT_SERVER"]
-    command = f"jackd -n {name} --no-realtime -d dummy -r 48000 -p 2048 -C 4 -P 4".split()
+    command = f"jackd -n {name} --no-realtime -d dummy -r 48000 -p {period} -C 4 -P 4".split()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
         portaudio = sound.portaudio()
         try:
@@ -113,6 +113,17 @@ def jack_server():
             server.terminate()
             server.wait()
             portaudio._initialize()
+
+
+@contextmanager
+def x_server():
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
+        try:
+            yield
+        finally:
+            server.terminate()
 
 
 def press(key):

@@ -54,7 +54,7 @@ class _Traces:
         self.ring, self._state = RingBuffer(round(SHOWN_S * inlet.header.rate_hz), 2 * count), None
 
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> None:
-        raw = (samples * self.layout.scale)[:, self.layout.eeg]
+        raw = self.layout.microvolts(samples)[:, self.layout.columns]
         finite = np.nan_to_num(raw, posinf=0, neginf=0).astype(float)
         if self._state is None:
             self._state = signal.sosfilt_zi(self._sos)[..., None] * finite[0]

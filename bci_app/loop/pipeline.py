@@ -46,7 +46,7 @@ class Pipeline:
         self.decisions: deque[Decision] = deque(maxlen=64)
         self.on_decision: Callable[[Decision], None] = lambda decision: None
         self.opening: list[Chunk] | None = []  # the first EEG, until the start-up check has taken it
-        channels, self._columns = self.layout.channels, list(self.layout.eeg)
+        channels = self.layout.channels
         self._engine: Engine | Monitor = (
             Engine(model, channels, header.rate_hz, protocol, header.name)
             if model
@@ -108,11 +108,11 @@ class Pipeline:
 
     def _acquire(self, timeout_s: float) -> None:
         while chunk := self._eeg.pull(timeout_s):
-            samples = (chunk[0] * self.layout.scale).astype("float32", copy=False)
+            samples = self.layout.microvolts(chunk[0])
             stamps = chunk[1] - self._latency_s
             self.watchdog.saw(chunk[1], self._clock.now())
             self._recorder.eeg(samples, stamps)
-            item = samples[:, self._columns], stamps
+            item = samples[:, self.layout.columns], stamps
             self._inbox.put(item)
             if (opening := self.opening) is not None:
                 opening.append(item)

@@ -71,13 +71,13 @@ def _tags(found: Row) -> Iterator[Part]:
     short = (
         f"{found['under_two_seconds']} of {found['words']} words last under 2 s, and the paper's rule would drop them."
     )
-    yield f"{short} Dropped here: {found['dropped']}. To follow the rule, pass --shortest-word 2, or record with word_s = 2."
+    yield f"{short} Dropped here: {found['dropped']}. To follow it, pass --shortest-word 2, or record with word_s = 2."
     together = [{**row, "theirs": _THEIR_TAGS.get(row["tag"])} for row in found["scores"] if not row["participant"]]
     caption = f"Decoder {found['decoder']}, one model a tag, people pooled; p is against chance. The paper's figures "
     yield from _table(together, caption + "are \u017d\u00e1k and Grosse-Wentrup's, with EEGNet (--decoder eegnet).")
     yield figures.tags(found["scores"])
     if across := found["permanova"]:
-        yield f"PERMANOVA across tags: pseudo-F {across['pseudo_f']:.2f}, p {p_text(across['p_value'])}. The paper's own p: 0.652."
+        yield f"PERMANOVA: pseudo-F {across['pseudo_f']:.2f}, p {p_text(across['p_value'])}. The paper's own p: 0.652."
     yield from _table(found["pairs"], "Differences in accuracy; p is corrected for the number of pairs.")
     yield from _table([row for row in found["scores"] if row["participant"]], "Each person's held-out words.")
 

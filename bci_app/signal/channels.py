@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,15 @@ class Layout:
     @property
     def channels(self) -> tuple[str, ...]:
         return tuple(self.labels[index] for index in self.eeg)
+
+    @cached_property
+    def columns(self) -> slice | list[int]:
+        """Picks the EEG, without a copy where it lies side by side."""
+        together = self.eeg[-1] - self.eeg[0] + 1 == len(self.eeg)
+        return slice(self.eeg[0], self.eeg[-1] + 1) if together else list(self.eeg)
+
+    def microvolts(self, samples: np.ndarray) -> np.ndarray:
+        return (samples * self.scale).astype(np.float32, copy=False)
 
 
 def layout_of(header: StreamHeader, settings: Eeg) -> Layout:

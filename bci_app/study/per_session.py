@@ -95,7 +95,8 @@ def published_chain(item: Item, ica_iterations: int) -> dict[str, Any]:
 def words(item: Item, decoder: str) -> dict[str, Any]:
     """The epochs of an intention session, at a rate that does not depend on the amplifier's."""
     protocol, recordings = item.protocol(decoder), item.recordings()
-    examples, lengths = collect(recordings, protocol, preprocessing_for(protocol, 250, item.mains_hz)), {}
+    examples = collect(recordings, protocol, preprocessing_for(protocol, 250, item.mains_hz))
+    lengths: dict[tuple[int, float], float] = {}
     for part, recording in enumerate(recordings):
         pairs = zip(recording.markers, recording.markers[1:])
         lengths |= {

@@ -67,7 +67,7 @@ def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Itera
             "warning", "Stalls", "the stream paused for long enough to end a trial", "Bring the receiver nearer."
         )
     yield from checks.check_timing(stamps, header.rate_hz)
-    yield from checks.check_channels((samples * layout.scale)[:, layout.eeg], layout.channels, header.rate_hz)
+    yield from checks.check_channels(layout.microvolts(samples)[:, layout.columns], layout.channels, header.rate_hz)
     yield checks.check_disk(setup.sessions, checks.recording_bytes(len(layout.labels), header.rate_hz, 7200))
     watchdog.check_clock(header.name)
 

@@ -69,7 +69,8 @@ def test_shuffled_labels_score_at_chance_through_the_whole_chain(study):
 
 
 def test_a_planted_tag_difference_is_found_and_short_words_are_not_lost(tmp_path):
-    text = 'extends = "intention"\ntags = ["raw", "am"]\nblocks = 1\ntrials_per_tag = 12\ncue_s = 0\n[decoding]\nchannels = ["Fz", "Cz", "Pz"]\n'
+    text = 'extends = "intention"\ntags = ["raw", "am"]\nblocks = 1\ntrials_per_tag = 12\n'
+    text += 'cue_s = 0\n[decoding]\nchannels = ["Fz", "Cz", "Pz"]\n'
     root = simulated(tmp_path, text, "--people", 7, "--attention", 6, "--gain", "am=0")
     found = bci("evaluate", root, "--splits", 4, *QUICK)["paradigms"]["intention"]
     (tags,) = found["tags"]

@@ -1,0 +1,65 @@
+"""The cost of pulling, filtering and buffering a 20 ms chunk, beside mne-lsl with the same filter.
+
+We buffer raw samples and filter each window as it is cut, so that cost is spread over the chunks: here one
+event-related window every 0.8 s, as in the fingers protocol.
+"""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_app.common.rig import Eeg
+from bci_app.decoding.decoders import preprocessing_for
+from bci_app.signal.channels import layout_of
+from bci_app.signal.cutter import Cutter
+from bci_app.signal.preprocessing import design
+from hardware import lsl
+from hardware.header import StreamHeader
+from hardware.inlets import EegInlet
+from tests.support import protocol
+
+CHUNKS, WARM_UP = 2000, 200
+
+
+def compare(channels: int, rate_hz: int) -> None:
+    from mne_lsl.stream import StreamLSL
+
+    name, size, steps = f"chunks{channels}", rate_hz // 50, preprocessing_for(protocol("external-erp"), rate_hz)
+    outlet = lsl.EegOutlet(
+        StreamHeader(name, rate_hz, tuple(f"E{n}" for n in range(channels)), ("eeg",) * channels, ("uV",) * channels)
+    )
+    inlet, cutter = EegInlet(lsl.find_stream("EEG", name)), Cutter(channels, rate_hz)
+    theirs, layout = StreamLSL(30, name=name).connect(acquisition_delay=None), layout_of(inlet.header, Eeg())
+    theirs.filter(*steps.band_hz, iir_params={"sos": design(steps.band_hz, steps.notch_hz, rate_hz), "output": "sos"})
+
+    def ours() -> None:
+        samples, stamps = inlet.pull(0.0)
+        cutter.push(layout.microvolts(samples)[:, layout.columns], stamps)
+        if index % 40 == 0 and index > 150:
+            steps.apply(cutter.cut(stamps[-1] - 0.85, *steps.window_s))
+
+    spent, random = np.zeros((CHUNKS, 2)), np.random.default_rng(0)
+    for index in range(CHUNKS):
+        outlet.push(random.normal(size=(size, channels)), 1 + (index * size + np.arange(size)) / rate_hz)
+        time.sleep(0.005)
+        for turn in random.permutation(2):
+            began = time.perf_counter()
+            (ours, theirs.acquire)[turn]()
+            spent[index, turn] = time.perf_counter() - began
+    theirs.disconnect()
+    mine, other = 1e6 * spent[WARM_UP:].mean(axis=0)
+    print(
+        f"{channels} channels at {rate_hz} Hz: {mine:.0f} us a chunk; mne-lsl {other:.0f} us; ratio {mine / other:.2f}"
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        (Path(folder) / "lsl_api.cfg").write_text(lsl.loopback_config())  # mne-lsl loads a liblsl of its own
+        os.environ["LSLAPICFG"] = str(Path(folder) / "lsl_api.cfg")
+        compare(24, 500)
+        compare(128, 1000)

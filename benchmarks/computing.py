@@ -1,0 +1,57 @@
+"""Start-up, training on full simulated calibrations at 500 Hz, and cross-validation from the Gram matrix."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_app.analysis import gram, offline
+from bci_app.decoding.estimators.fft_lda import FftLda
+from bci_app.workflows import models, sessions
+from tests.support import BCI, protocol, setup
+
+
+def timed(work: Callable, *arguments: object) -> tuple[float, object]:
+    began = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - began, result
+
+
+def plain_predictions(epochs: np.ndarray, truth: np.ndarray, repeats: range) -> np.ndarray:
+    """scikit-learn's PCA and LDA in each fold. The spectra are computed once for it too."""
+    features, found = FftLda()._features(epochs), np.empty((len(repeats), len(truth)), int)
+    plain = FftLda()
+    plain._features = lambda given: given
+    for repeat in repeats:
+        for test in gram.held_out(truth, repeat):
+            found[repeat, test] = plain.fit(features[~test], truth[~test]).predict(features[test])
+    return found
+
+
+def main(folder: Path) -> None:
+    helps = [timed(subprocess.check_output, [*BCI, "--help"])[0] for _ in range(9)]
+    print(f"bci --help: {np.median(helps):.2f} s")
+    for name in ("fingers", "intention", "attention-audio"):
+        session = sessions.calibrate(protocol(name), "P1", setup(folder, 2, rate_hz=500.0), 1, train=False).session
+        print(
+            f"training on {name}, from the file to the verdict: {timed(models.train_from, [session.folder])[0]:.1f} s"
+        )
+    examples = offline.epochs_of(session.recordings(), protocol(name))[0]
+    truth, repeats = np.unique(examples.labels, return_inverse=True)[1], range(20)
+    with threadpool_limits(1):
+        plain_s, plain = timed(plain_predictions, examples.epochs, truth, repeats)
+        ours_s, ours = timed(
+            lambda: gram.predictions(gram.gram_matrix(FftLda().spectra(examples.epochs)[0]), truth, repeats)
+        )
+    print(
+        f"200 folds: plain {plain_s:.1f} s, from the Gram matrix {ours_s:.1f} s; {np.sum(plain != ours)} of {ours.size} predictions differ"
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
