@@ -1,4 +1,4 @@
-"""Audio onsets in a JACK loopback, during a session with its window and decoder: python -m benchmarks.audio [console]"""
+"""Audio onsets in a JACK loopback, with the window and the decoder running: python -m benchmarks.audio [console]"""
 
 import os
 import subprocess

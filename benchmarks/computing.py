@@ -48,7 +48,8 @@ def main(folder: Path) -> None:
             lambda: gram.predictions(gram.gram_matrix(FftLda().spectra(examples.epochs)[0]), truth, repeats)
         )
     print(
-        f"200 folds: plain {plain_s:.1f} s, from the Gram matrix {ours_s:.1f} s; {np.sum(plain != ours)} of {ours.size} predictions differ"
+        f"200 folds: plain {plain_s:.1f} s, from the Gram matrix {ours_s:.1f} s; "
+        f"{np.sum(plain != ours)} of {ours.size} predictions differ"
     )
 
 

@@ -37,5 +37,6 @@ if __name__ == "__main__":
     for name, run in runs.items():
         ms = errors_ms(*run)
         print(
-            f"{name}: median {np.median(ms):.2f} ms, 99 % within {np.quantile(ms, 0.99):.2f} ms, {COUNT - len(ms)} dropped"
+            f"{name}: median {np.median(ms):.2f} ms, 99 % within {np.quantile(ms, 0.99):.2f} ms, "
+            f"{COUNT - len(ms)} dropped"
         )

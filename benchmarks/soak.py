@@ -49,17 +49,20 @@ def main(real: bool, minutes: float, folder: Path) -> None:
     unexplained = sum(not (np.abs(seconds - restarts - 3) < 4).any() for seconds in missing)
     trials, planned = records(session), len(chosen.plan("cued", 1).trials)
     print(
-        f"{np.ptp(recording.stamps) / 60:.0f} min, {len(faults)} faults: {last - first + 1} samples sent, {len(kept)} stored,"
+        f"{np.ptp(recording.stamps) / 60:.0f} min, {len(faults)} faults: "
+        f"{last - first + 1} samples sent, {len(kept)} stored,"
     )
     print(f"  {len(missing) - unexplained} sent while reconnecting, {unexplained} unexplained")
     print(
-        f"  {planned} trials planned: {Counter(trial['status'] for trial in trials)}; {len(recording.decisions)} decisions"
+        f"  {planned} trials planned: {Counter(trial['status'] for trial in trials)}; "
+        f"{len(recording.decisions)} decisions"
     )
     _, megabytes, cpu_s = np.array(watched).T
     tenth = len(watched) // 10
     print(f"  memory {megabytes[tenth]:.0f} MB after a tenth, {megabytes[-1]:.0f} MB at the end")
     print(
-        f"  CPU a trial {np.median(np.diff(cpu_s[:tenth])):.4f} s in the first tenth, {np.median(np.diff(cpu_s[-tenth:])):.4f} s in the last"
+        f"  CPU a trial {np.median(np.diff(cpu_s[:tenth])):.4f} s in the first tenth, "
+        f"{np.median(np.diff(cpu_s[-tenth:])):.4f} s in the last"
     )
 
 

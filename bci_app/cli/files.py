@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from bci_app.cli import options as o
-from bci_app.cli.printing import print_json, progress_bar, say, verdict_lines, warn
+from bci_app.cli.printing import print_json, progress_bar, say, warn
 from bci_app.common.errors import BciError
 from bci_app.common.text import quoted
 
@@ -32,6 +32,7 @@ def train(
 ) -> None:
     """Fit a model from sessions or recordings, and say whether it is above chance."""
     from bci_app.decoding.model_file import check_replaceable, save_model
+    from bci_app.decoding.verdict import verdict_lines
     from bci_app.paradigms.catalogue import load_protocol
     from bci_app.workflows.models import train_from
 
@@ -108,6 +109,8 @@ def inspect(
     )
     say(f"{len(result['channels'])} EEG channels at {result['sampling_rate']:g} Hz: {', '.join(result['channels'])}")
     if result["kind"] == "model":
+        from bci_app.decoding.verdict import verdict_lines
+
         return say(f"Classes: {', '.join(result['classes'])}", *verdict_lines(result))
     counts = Counter(marker["text"] for marker in result["markers"])
     say(f"{result['samples']} samples ({result['samples'] / result['sampling_rate']:.1f} s), {counts.total()} markers")

@@ -22,17 +22,6 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
 
 
-def verdict_lines(verdict: Mapping[str, Any]) -> list[str]:
-    from bci_app.decoding.verdict import describe
-
-    lines = [f"Cross-validated, decoder {verdict['decoder']}{', simulated' if verdict.get('simulated') else ''}:"]
-    lines += [f"  {describe(name, result)}" for name, result in verdict["conditions"].items()]
-    if cleaning := verdict.get("cleaning"):
-        lines.append(f"  Cleaned by {cleaning['ica']}; removed: {'; '.join(cleaning['removed']) or 'nothing'}")
-    lines += [f"  Left out: {count}, because {reason}" for reason, count in verdict["lost"].items()]
-    return [*lines, *(f"Warning. {warning}" for warning in verdict["warnings"]), verdict["advice"]]
-
-
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float, float], None]]:
     """On standard error, and only at a terminal."""

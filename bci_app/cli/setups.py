@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from bci_app.cli.printing import verdict_lines
 from bci_app.cli.terminal import Terminal, operator_for
 from bci_app.common.rig import Rig
 from bci_app.common.text import quoted
+from bci_app.decoding.verdict import verdict_lines
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import Traits

@@ -5,6 +5,7 @@ import json
 import math
 import zipfile
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from bci_app.common.files import write_atomically
 from bci_app.decoding.decoders import ESTIMATORS
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.model import Model, Scorer
+from bci_app.decoding.verdict import verdict_lines
 from bci_app.paradigms.catalogue import from_dict
+from bci_app.signal.cutter import Window
 from bci_app.signal.preprocessing import Preprocessing
 
 MODEL_FORMAT = 1
@@ -125,11 +128,23 @@ def _try_out(model: Model, path: Path) -> None:
     (start_s, end_s), wanted = steps.window_s, model.protocol.decoding.window_s
     fits = start_s in (wanted[0], -0.2) and end_s == wanted[1] and 0 < steps.band_hz[0] < steps.band_hz[1]
     fits = fits and np.shape(steps.cleaning) in ((0,), (count, count))
+    fits = fits and (steps.pulse_every_s == model.protocol.pulse_every_s())
     if not (
         fits and model.scorers and model.reference.shape == (count, count) and model.looks_s[-1] == steps.window_s[1]
     ):
         raise ValueError("its parts do not fit together")
+    json.dumps([model.verdict, asdict(steps), "".join(verdict_lines(model.verdict))], allow_nan=False)
+    datetime.fromisoformat(model.recorded or "2000-01-01")
+    noise = np.random.default_rng(0).normal(size=(math.ceil(model.rate_hz), count))
+    if not np.isfinite(steps.apply(Window(noise, 0, model.rate_hz, np.zeros(count, bool)))).all():
+        raise ValueError("its filter does not work")
     for scorer in model.scorers:
+        if not (
+            isinstance(scorer.condition, str)
+            and scorer.end_s > steps.window_s[0]
+            and len(scorer.bias) == len(model.classes)
+        ):
+            raise ValueError("a part of it has no place")
         scores = scorer(np.random.default_rng(0).normal(size=(1, count, steps.samples_until(scorer.end_s))))
         if scores.shape != (1, len(model.classes)) or not np.isfinite(scores).all():
             raise ValueError("it gives no scores")

@@ -46,3 +46,12 @@ def describe(name: str, result: Mapping[str, Any]) -> str:
         parts.append(f"AUC {result['auc']:.2f} over {result['epochs']} stimuli")
     p = "p < 0.001" if result["p_value"] < 0.001 else f"p = {result['p_value']:.3f}"
     return f"{name.capitalize()}: {'; '.join(parts)}; {p}"
+
+
+def verdict_lines(verdict: Mapping[str, Any]) -> list[str]:
+    lines = [f"Cross-validated, decoder {verdict['decoder']}{', simulated' if verdict.get('simulated') else ''}:"]
+    lines += [f"  {describe(name, result)}" for name, result in verdict["conditions"].items()]
+    if cleaning := verdict.get("cleaning"):
+        lines.append(f"  Cleaned by {cleaning['ica']}; removed: {'; '.join(cleaning['removed']) or 'nothing'}")
+    lines += [f"  Left out: {count}, because {reason}" for reason, count in verdict["lost"].items()]
+    return [*lines, *(f"Warning. {warning}" for warning in verdict["warnings"]), verdict["advice"]]

@@ -31,13 +31,13 @@ class Controller:
         self._lost_in_a_row = 0
 
     def run(self, plan: Plan, earlier: Sequence[dict[str, Any]] = ()) -> None:
-        """Present the plan, less the trials that `earlier` parts finished."""
+        """Present the plan, less the trials that `earlier` parts finished. Those that they lost get another try."""
         stage, status, records = self._stage, self._status, list(earlier)
-        finished = {record["trial"] for record in earlier if record["status"] != "repeated"}
+        finished = {record["trial"] for record in earlier if record["status"] == "done"}
         status.trials, status.phase = len(plan.trials), "instructions"
         status.time_left_s = duration_s([t for n, t in enumerate(plan.trials, 1) if n not in finished])
         for record in earlier:
-            status.count(record)
+            status.count(record if record["status"] == "done" else {**record, "status": "repeated"})
         for prompt in plan.introduction[:1] if finished else plan.introduction:
             self._unpaused()
             stage.present(prompt)

@@ -176,7 +176,7 @@ def resume(session: Session, setup: Setup) -> Outcome:
     model = None if mode == "calibration" else models.model_of(session)
     if mode != "calibration" and model is None:
         raise BciError(f"{session.folder} holds no model: it ended before it began. Run bci online again.")
-    finished = {record["trial"] for record in trial_records(recordings) if record["status"] != "repeated"}
+    finished = {record["trial"] for record in trial_records(recordings) if record["status"] == "done"}
     if protocol.presents and len(finished) >= len(protocol.plan(mode, session.info["seed"]).trials):
         setup.operator.say("Every trial of this session is finished.")
         session.write_trials(recordings)
