@@ -17,7 +17,7 @@ from hardware.header import StreamHeader
 from hardware.inlets import EegInlet
 from tests.support import listen_to, protocol, running, x_server
 
-RATE_HZ, CHUNK, WINDOW, EVERY, DECISIONS = 500, 10, 180, 15, 300  # the window and the spacing are in chunks
+RATE_HZ, CHUNK, WINDOW, EVERY, DECISIONS = 500, 10, 180, 10, 300  # the window and the spacing are in chunks
 CHANNELS = tuple(CAPS["A"].split())
 
 
@@ -53,13 +53,13 @@ def main(folder: Path, with_console: bool) -> None:
 
         for name in heard:
             threading.Thread(target=listen, args=(name, listen_to(name)), daemon=True).start()
-        start, first = now(), 600
+        start, first = now(), 300
         for index in range(first + WINDOW + EVERY * DECISIONS + 50):
             stamps, samples = start + (index * CHUNK + np.arange(CHUNK)) / RATE_HZ, random.normal(0, 10, (CHUNK, 24))
             if index >= first and (index - first) % EVERY == 0:
                 cues.push("attend", stamps[0])
             turn = index - first - WINDOW + 1
-            waits = {0: "bci-decisions", 7: "echo"}.get(turn % EVERY) if turn >= 0 else None
+            waits = {0: "bci-decisions", 5: "echo"}.get(turn % EVERY) if turn >= 0 else None
             samples[-1, 0] = waits == "echo"
             time.sleep(max(stamps[-1] - now(), 0))
             if waits:

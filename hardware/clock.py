@@ -32,8 +32,8 @@ class LslClock:
         time.sleep(max(seconds, 0.0))
 
     def wait_precisely(self, moment: float) -> None:
-        """Sleep, then spin for the last millisecond, which a sleep may overshoot."""
-        self.sleep(moment - self.now() - 0.001)
+        """Sleep, then spin for the last milliseconds, which a sleep may overshoot."""
+        self.sleep(moment - self.now() - 0.004)
         while self.now() < moment:
             pass
 

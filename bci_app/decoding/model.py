@@ -1,6 +1,7 @@
 """A trained model: everything that turns a window of raw EEG into log-likelihoods."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,10 @@ class Model:
                 f"{rate_hz:g} Hz. Raise the amplifier's rate, or calibrate again."
             )
 
+    @cached_property
+    def _typical_power(self) -> float:
+        return np.median(np.diag(self.reference))
+
     def _scorer(self, end_s: float, condition: str) -> Scorer | None:
         return next((s for s in self.scorers if s.end_s == end_s and s.condition in ("", condition)), None)
 
@@ -64,12 +69,11 @@ class Model:
         """The preprocessed window, or why this model cannot use it."""
         if (scorer := self._scorer(end_s, condition)) is None:
             return Damage(f'the model knows {", ".join(self.conditions)}, but not "{condition}" trials')
-        variances = np.diag(self.reference)
-        died = window.flat & (variances > 1e-6 * np.median(variances))
+        died = window.flat & (np.diag(self.reference) > 1e-6 * self._typical_power)
         if died.any() and (self.preprocessing.cleaning or not scorer.estimator.repairs_channels):
             return Damage(f"channel {self.channels[int(died.argmax())]} is flat or railed")
         epoch = self.preprocessing.apply(window, end_s)
-        ratio = np.sqrt(np.median(np.mean(epoch**2, axis=1)) / np.median(variances))
+        ratio = np.sqrt(np.sort(np.mean(epoch**2, axis=1))[len(epoch) // 2] / self._typical_power)
         if not 1 / _UNIT_RATIO < ratio < _UNIT_RATIO:
             return Damage(f"the signal is {ratio:.2g} times the calibration's; check the unit and the electrodes")
         return epoch

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.confounds import mean_auc, not_the_brain
@@ -67,7 +68,8 @@ def _reporting(progress: Callable[[float, float], None], done: float, total: int
     advance(0)
     token = PROGRESS.set(advance)
     try:
-        yield
+        with threadpool_limits(1):  # the matrices are small, and threads only get in each other's way
+            yield
     finally:
         PROGRESS.reset(token)
 

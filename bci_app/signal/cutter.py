@@ -122,7 +122,7 @@ class Cutter:
         return Damage("EEG samples were lost") if final or last == patience else None
 
     def _window(self, place: _Place, first: int, stop: int, start_s: float) -> Window | Damage:
-        samples = self.ring.samples(first, stop)
+        samples = np.asfortranarray(self.ring.samples(first, stop))  # all further work is channel by channel
         onset = place.onset - first
         begin = max(onset + math.floor(min(start_s, 0) / place.period_s), 0)
         if not np.ptp(samples, axis=0).max() < RAIL_STEP_UV:  # also true for NaN

@@ -1,6 +1,7 @@
 """The default decoder for sustained trials: several views of the EEG, weighted by what the calibration supports."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from scipy import linalg, signal
@@ -15,6 +16,7 @@ _BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 50))
 _COVARIANCE_SHRINKAGE, _WAVE_SHRINKAGE = 0.02, 0.2
 _MOST_BINS = 40
 View = tuple[str, np.ndarray, stacking.Head]
+_taper = cache(signal.windows.tukey)
 
 
 class AutoSustained(Estimator):
@@ -30,7 +32,7 @@ class AutoSustained(Estimator):
 
     def _power(self, epochs: np.ndarray, fitting: bool) -> Iterator[View]:
         hz = np.fft.rfftfreq(epochs.shape[2], 1 / self.rate_hz)
-        spectra = np.fft.rfft(epochs * signal.windows.tukey(epochs.shape[2], 0.2))
+        spectra = np.fft.rfft(epochs * _taper(epochs.shape[2], 0.2))
         for low, high in _BANDS_HZ:
             if (band := spectra[..., (hz >= low) & (hz < high)]).shape[2]:
                 name = f"{low}-{high} Hz"
@@ -42,7 +44,8 @@ class AutoSustained(Estimator):
                 yield f"{name} sources", vectors, stacking.spatial_patterns
         size = min(round(2 * self.rate_hz), epochs.shape[2])
         pieces = np.lib.stride_tricks.sliding_window_view(epochs, size, axis=2)[:, :, :: max(size // 2, 1)]
-        power = np.mean(np.abs(np.fft.rfft(pieces * signal.windows.hann(size, sym=False))) ** 2, axis=2)
+        lines = np.fft.rfft(pieces * _taper(size, 1.0, sym=False))
+        power = np.mean(lines.real**2 + lines.imag**2, axis=2)
         yield "spectral lines", np.log(power + 1e-12).reshape(len(epochs), -1), stacking.shrunken_centroids
 
     def _whitened(self, name: str, waves: np.ndarray, fitting: bool) -> np.ndarray:

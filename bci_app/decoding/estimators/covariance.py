@@ -1,14 +1,16 @@
 """Covariance matrices, stacked along any leading axes."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 
 def regularised(covariances: np.ndarray, shrinkage: float) -> np.ndarray:
     size = covariances.shape[-1]
-    level = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size + 1e-12
-    return (1 - shrinkage) * covariances + shrinkage * level * np.eye(size)
+    result, diagonal = (1 - shrinkage) * covariances, np.arange(size)
+    result[..., diagonal, diagonal] += shrinkage * (np.einsum("...ii", covariances)[..., None] / size + 1e-12)
+    return result
 
 
 def _mapped(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -33,10 +35,17 @@ def whitener(covariances: np.ndarray) -> np.ndarray:
     return _mapped(_log(covariances).mean(axis=0), lambda values: np.exp(-values / 2))
 
 
+@cache
+def upper_triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows, columns, and the factors that keep a symmetric matrix's norm."""
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
+
+
 def tangent(covariances: np.ndarray, whitener: np.ndarray) -> np.ndarray:
     """Vectors whose distances are, near the mean, the Riemannian distances of the matrices."""
-    rows, columns = np.triu_indices(covariances.shape[-1])
-    return _log(whitener @ covariances @ whitener)[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    rows, columns, lengths = upper_triangle(covariances.shape[-1])
+    return _log(whitener @ covariances @ whitener)[..., rows, columns] * lengths
 
 
 def block_toeplitz(noise: np.ndarray, shrinkage: float) -> np.ndarray:

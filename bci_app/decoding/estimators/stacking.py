@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import optimize, special
 
+from bci_app.decoding.estimators.covariance import upper_triangle
+
 Head = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from centred features and classes to weights for each class
 _RIDGE = 0.3  # of the mean squared length of a feature vector
 _SOURCES = 2
@@ -41,8 +43,7 @@ def shrunken_centroids(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
 def spatial_patterns(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """For tangent vectors: LDA of the log power of the few sources that differ most between classes, as in CSP."""
     size, classes = int(np.sqrt(2 * features.shape[1])), truth.max() + 1
-    rows, columns = np.triu_indices(size)
-    lengths, differences = np.where(rows == columns, 1, np.sqrt(2)), np.zeros((classes, size, size))
+    (rows, columns, lengths), differences = upper_triangle(size), np.zeros((classes, size, size))
     differences[:, rows, columns] = differences[:, columns, rows] = centroids(features, truth).T / lengths
     sources = np.linalg.eigh(np.sum(differences @ differences, axis=0))[1][:, -_SOURCES:]
     inner = np.triu_indices(sources.shape[1])
