@@ -69,9 +69,9 @@ class Terminal(_Listening):
     def show(self, status: Status) -> None:
         if status.phase == "ended" or self._asking:
             return self.close()
-        left = f"{status.time_left_s / 60:.0f} min left | " if status.trials else ""
+        left = f"{status.time_left()} | " if status.trials else ""
         if not self._console.is_terminal:
-            if (now := (status.phase, 0 if status.trials else status.finished)) != self._printed:
+            if (now := (status.phase, status.armed, 0 if status.trials else status.finished)) != self._printed:
                 self._printed = now
                 self.say(f"{status.finished}/{status.trials or '-'} | {left}{status.line()}")
             return

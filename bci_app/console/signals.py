@@ -32,7 +32,7 @@ class Signals(QWidget):
         super().__init__()
         pg.setConfigOptions(foreground="#1d2330")
         self.traces = _plot(f"EEG, 1\u201340 Hz, {_ROW_UV} \u00b5V a row")
-        self.spectrum, self.head = _plot("Spectrum (dB, by Hz)"), _plot("Channel quality")
+        self.spectrum, self.head = _plot("Median and top dB, by Hz"), _plot("Channel quality")
         self.problems: QLabel = label("")
         self.traces.setXRange(-SHOWN_S, 0, padding=0)
         self.curve, self._ticks = self.traces.plot(pen="#1c5fb8"), self.traces.plot(pen="#d55e00", connect="pairs")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QFormLayout, QFrame, QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from bci_app.loop.status import Status
@@ -58,6 +58,9 @@ class QuestionPanel(QFrame):
         layout = QVBoxLayout(self)
         layout.addWidget(self.text)
         layout.addLayout(row(*self.buttons))
+        self._guard = QTimer(self)
+        self._guard.setSingleShot(True)
+        self._guard.timeout.connect(lambda: self.setEnabled(True))
         self.hide()
 
     def _press(self, index: int) -> None:
@@ -71,6 +74,8 @@ class QuestionPanel(QFrame):
         for index, widget in enumerate(self.buttons):
             widget.setVisible(index < len(answers))
             widget.setText(answers[index] if index < len(answers) else "")
+        self.setEnabled(False)  # a double click must not answer the next question too
+        self._guard.start(700)
         self.show()
 
 
@@ -84,6 +89,7 @@ class StatusPanel(QWidget):
         layout.addWidget(self.bar)
         layout.addWidget(self.scores)
         layout.addLayout(self._evidence)
+        self._evidence.addRow(label("Evidence in the latest trial:"))
         for name, bar in self.options:
             name.setWordWrap(False)
             self._evidence.addRow(name, bar)
@@ -94,15 +100,16 @@ class StatusPanel(QWidget):
         self.bar.setFormat(text)
 
     def display(self, status: Status) -> None:
-        left = f"{status.finished} of {status.trials} trials, {status.time_left_s / 60:.0f} min left"
+        left = f"{status.finished} of {status.trials} trials, {status.time_left()}"
         self.progress(
             left if status.trials else f"{status.finished or 'No'} trials", status.finished / (status.trials or 1e9)
         )
         self.scores.setText("\n".join(part[:1].upper() + part[1:] for part in status.parts()))
         likeliest = sorted(status.evidence, key=status.evidence.__getitem__)[-_MOST_OPTIONS:]
         shown = [option for option in status.evidence if option in likeliest]
+        self._evidence.setRowVisible(0, bool(shown))
         for index, (name, bar) in enumerate(self.options):
-            self._evidence.setRowVisible(index, index < len(shown))
+            self._evidence.setRowVisible(index + 1, index < len(shown))
             if index < len(shown):
                 name.setText(shown[index][:16])
                 bar.setValue(round(100 * status.evidence[shown[index]]))

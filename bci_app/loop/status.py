@@ -40,6 +40,9 @@ class Status:
             self.decisions_right += record["choice"] == record["target"]
         self.bits_per_minute = bit_rate(self.decisions_right, self.decisions, record["options"], self.wall_s)
 
+    def time_left(self) -> str:
+        return f"{-(-self.time_left_s // 60):.0f} min left"
+
     def line(self) -> str:
         return " | ".join([*self.parts(), *self.alarms.values()])
 

@@ -12,7 +12,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.markers import MarkerMap
 from bci_app.common.settings import SETTINGS_FORMAT, Settings, setting
 from bci_app.paradigms.trials import Mode, Plan, Prompt, Trial
-from hardware.scene import GREY, Scene, Text, box
+from hardware.scene import GREY, YELLOW, Scene, Text, box
 from stimuli.speech import spoken
 from stimuli.tones import on_outputs
 
@@ -91,7 +91,11 @@ class Protocol(Settings):
 
     def announce(self, trial: Trial, choice: str, confidence: float) -> Prompt:
         """The feedback for one decision."""
-        scene = (Text(choice, height=0.12), *confidence_bar(confidence))
+        scene = (
+            Text("Selected", y=0.17, colour=GREY),
+            Text(choice, height=0.12, colour=YELLOW),
+            *confidence_bar(confidence),
+        )
         return Prompt(scene, self.feedback.seconds, words=("Selected", choice), always_spoken=self.speaks)
 
     def files_read(self, folder: Path) -> dict[str, Any]:

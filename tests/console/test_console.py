@@ -81,7 +81,8 @@ def test_if_the_console_dies_the_session_pauses_disarmed(tmp_path):
 def test_questions_become_buttons(qtbot, console):
     console._hear({"event": "ask", "text": "Is <b>it</b> there? (good/louder)"})
     assert [widget.text() for widget in console.question.buttons if widget.isVisible()] == ["good", "louder"]
-    assert console.question.text.text() == "Is <b>it</b> there?"
+    assert console.question.text.text() == "Is <b>it</b> there?" and not console.question.isEnabled()
+    until(qtbot, console.question.isEnabled)
 
 
 def test_a_strangers_status_cannot_break_it():
