@@ -84,8 +84,8 @@ class Terminal(_Listening):
             bar.add_task("")
             bar.start()
         line = printable(left + status.line())
-        if (now := (line, status.finished)) != self._printed:  # drawing would wipe what is being typed
-            self._printed = now
+        if (line, status.finished) != self._printed:  # drawing would wipe what is being typed
+            self._printed = line, status.finished
             bar.update(bar.task_ids[0], description=line, completed=status.finished, total=status.trials or None)
             bar.refresh()
 

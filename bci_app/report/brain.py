@@ -38,7 +38,7 @@ def erp_section(examples: Examples, steps: Preprocessing) -> Section:
     listed = [index for index, name in enumerate(channels) if name in ("Fz", "C3", "Cz", "C4", "Pz")] or [centre]
     peaks = [(channels[index], *responses.p300(mean[index], steps.times)) for index in listed]
     rows = [(name, number(amplitude), round(latency * 1000)) for name, amplitude, latency in peaks]
-    caption = "Means with standard errors, 0.1\u201330 Hz. The map covers the grey band, 250\u2013500 ms."
+    caption = "Means with standard errors, 0.1\u201330 Hz, less the noisiest tenth. The map covers 250\u2013500 ms."
     table = Table(("Channel", "P300 (\u00b5V)", "Latency (ms)"), rows, "The target mean's maximum in the grey band.")
     return Section("Responses", [Picture.of(figure, caption), table])
 

@@ -30,7 +30,7 @@ class Picture:
     @classmethod
     def of(cls, figure: Figure, caption: str) -> "Picture":
         content = io.BytesIO()
-        figure.savefig(content, format="png", dpi=130, metadata={"Software": None})
+        figure.savefig(content, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
         return cls(base64.b64encode(content.getvalue()).decode(), caption, round(figure.get_figwidth() * 96))
 
 
