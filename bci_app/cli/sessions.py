@@ -135,6 +135,7 @@ def resume(
     folder: o.SessionFolder,
     rig: Annotated[Path | None, Option(help="Another rig file.  [default: the session's own settings]")] = None,
     marker_stream: o.MarkerStream = "",
+    network: o.Network = False,
     fast: o.Fast = False,
     faults: o.Faults = None,
     from_console: o.FromConsole = False,
@@ -150,5 +151,5 @@ def resume(
     simulated = setups.simulation(bool(was), fast, was.get("attention", 1.0), faults)
     settings = load_rig(rig) if rig else flows.stored_rig(session)
     root = folder.parent.parent if len(folder.parts) > 2 else folder.resolve().parent.parent
-    setup = setups.setup(settings, root, from_console, simulated, marker_stream=marker_stream)
+    setup = setups.setup(settings, root, from_console, simulated, network, marker_stream=marker_stream)
     setups.summarise(flows.resume(session, setup), setup)

@@ -9,11 +9,12 @@ import tomlkit
 from bci_app.common.files import unused, write_atomically
 from bci_app.common.rig import Rig, load_rig
 from bci_app.common.settings import as_toml, mended_text, plain_name
+from bci_app.common.text import printable
 
 
 def write_first_rig(path: Path, rig: Rig, seen: list[str]) -> None:
     notes = "".join(f"# {' '.join(line.split())}\n" for line in ["This lab's devices. What bci check saw:", *seen])
-    write_atomically(path, notes + "\n" + as_toml(rig))
+    write_atomically(path, printable(notes) + "\n" + as_toml(rig))
 
 
 def _lay_over(table: Any, changes: Mapping[str, Any]) -> None:

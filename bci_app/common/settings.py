@@ -54,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _mend(line: str) -> str:
     """Respell what has only one reading. "1,000" has two, and is left for the parser to refuse."""
-    match = re.fullmatch(r"(\s*[\w.]+\s*=\s*)([^\"'#]*?)\s*;?\s*(#.*)?", line.replace("\xa0", " "))
+    match = re.fullmatch(r"(\s*[\w.]+\s*=\s*)([^\"'#]*?)\s*;?\s*(#.*)?", line)
     if not match:
         return line
     name, value = match[1], match[2]

@@ -47,6 +47,7 @@ def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
             path,
             word and word.group(),
         )
+    text = text.replace("\xa0", " ")  # word processors put in spaces that do not break
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
 
 

@@ -38,11 +38,11 @@ class Choices:
 
     def arguments(self, step: str, session: str = "") -> list[str]:
         """Values are joined to their options, so that none can be taken for an option itself."""
-        if step == "resume":
-            return [step, "--from-console", *[f"--rig={self.rig}"] * bool(self.rig), "--", session]
-        words = [step, "--from-console", f"--sessions={self.sessions}"]
-        words += [f"--rig={self.rig}"] * bool(self.rig) + ["--simulate"] * self.simulate
+        words = [step, "--from-console"] + [f"--rig={self.rig}"] * bool(self.rig)
         words += ["--network"] * (self.network and step != "threshold")
+        if step == "resume":
+            return [*words, "--", session]
+        words += [f"--sessions={self.sessions}"] + ["--simulate"] * self.simulate
         words += [f"--participant={self.participant}"] * (step != "check")
         if step == "calibrate":
             return [*words, *self.more.get(step, ()), "--", self.protocol]

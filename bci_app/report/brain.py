@@ -1,13 +1,13 @@
 """The sections on the brain's responses and on what the model relies on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bci_app.analysis import responses
 from bci_app.analysis.reliance import reliance
 from bci_app.decoding.examples import Examples, by_condition, collect
-from bci_app.decoding.model import Model
+from bci_app.decoding.model import Model, Scorer
 from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.report import plots
@@ -68,6 +68,14 @@ def spectra_section(examples: Examples, steps: Preprocessing, protocol: Protocol
     return Section("Spectra", parts)
 
 
+def _views(scorers: Sequence[Scorer]) -> Iterator[str]:
+    for scorer in scorers:
+        if shares := getattr(scorer.estimator, "shares_", None):
+            largest = sorted(shares, key=shares.get, reverse=True)[:4]
+            listing = ", ".join(f"{name} {shares[name] / sum(shares.values()):.0%}" for name in largest)
+            yield f"Largest weights{scorer.condition and f' for {scorer.condition}'}: {listing}."
+
+
 def reliance_section(model: Model, recordings: Sequence[Recording]) -> Section:
     protocol, steps = changed(model.protocol, decoding={"channels": model.channels}), model.preprocessing
     groups = dict(by_condition(collect(recordings, protocol, steps), protocol))
@@ -86,4 +94,4 @@ def reliance_section(model: Model, recordings: Sequence[Recording]) -> Section:
         "How far the scores move when one channel, or one stretch of time, is swapped with another epoch's. "
         "A channel can matter by cancelling noise, so this is no map of sources."
     )
-    return Section("What the model relies on", [Picture.of(figure, caption)])
+    return Section("What the model relies on", [Picture.of(figure, caption), *_views(scorers)])

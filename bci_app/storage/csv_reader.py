@@ -34,7 +34,7 @@ def _number(text: str) -> float | None:
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells = [cell.strip() for cell in row]
+        cells = [cell.strip().strip("\0") for cell in row]
         if any(cells):
             yield reader.line_num, cells
 
@@ -44,8 +44,12 @@ def _is_data(cells: list[str]) -> bool:
     return numbers >= 2 and 2 * numbers >= sum(map(bool, cells))
 
 
+def _is_unit(cell: str) -> bool:
+    return cell.strip("()[]").lower() in ("", "-", "s", "ms") or unit_scale(cell.strip("()[]")) is not None
+
+
 def _find_header(path: Path, text: str) -> tuple[str, int, list[str]]:
-    """The delimiter, and the last row before the numbers begin; title lines may stand above it."""
+    """The delimiter, and the last row before the numbers begin; title lines may stand above it, and units below."""
     for delimiter in "\t;|,":
         above: tuple[int, list[str]] | None = None
         for line, cells in _rows(text[:200_000], delimiter):
@@ -53,6 +57,10 @@ def _find_header(path: Path, text: str) -> tuple[str, int, list[str]]:
                 if above and sum(map(bool, above[1])) > 1:
                     return delimiter, *above
                 break
+            if above and len(cells) == len(above[1]) and all(map(_is_unit, cells)):
+                cells = [
+                    f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in zip(above[1], cells)
+                ]
             above = line, cells
     raise BciError(f"{path} has no row of column names followed by numbers. Start it like: time,Fz,Cz,marker")
 
@@ -107,6 +115,12 @@ def read_csv(path: Path, options: ReadOptions) -> Source:
         if title and not title.lower().startswith("unnamed"):
             columns[title] = [row[index] for row in table]
     marks = [columns.pop(title) for title in list(columns) if _MARKER.fullmatch(title)]
+    remarks = [t for t, cells in columns.items() if any(cells) and all(_number(cell) is None for cell in cells)]
+    notes = [
+        f'Column "{title}" holds no number, and was left out. If it holds markers, call it "marker".'
+        for title in remarks
+    ]
+    columns = {title: cells for title, cells in columns.items() if title not in remarks}
     comma = sum(cell.count(",") - cell.count(".") for cells in columns.values() for cell in cells[:200]) > 0
     times, labels, units, data = None, [], [], []
     for title, cells in columns.items():
@@ -121,7 +135,7 @@ def read_csv(path: Path, options: ReadOptions) -> Source:
     stamps, rate_hz = _stamps_and_rate(path, times, len(table), options.rate_hz)
     markers = sorted((marker for cells in marks for marker in _markers(cells, stamps)), key=lambda marker: marker.time)
     header = StreamHeader(path.name, rate_hz, tuple(labels), ("",) * len(labels), tuple(units))
-    return Source(header, np.array(data).T, stamps, markers)
+    return Source(header, np.array(data).T, stamps, markers, notes=notes)
 
 
 def _cut_short(missing: list[str]) -> bool:

@@ -42,7 +42,7 @@ class SerialPort:
                 f'The stimulator\'s port "{name}" did not open ({error}). Another session may be using it. '
                 f"Ports seen: {seen}. Set port under [stimulator]."
             ) from error
-        with suppress(AttributeError, ValueError, NotImplementedError, OSError):
+        with suppress(AttributeError, ValueError, RuntimeError, OSError):  # only some ports on Linux have it
             self._serial.set_low_latency_mode(True)
 
     @contextmanager

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-INIT, PULSE, STOP, DEVICE_ID, UNPROMPTED_ERROR, UNKNOWN = 0, 2, 4, 52, 66, 67
+INIT, PULSE, STOP, UNPROMPTED_ERROR, UNKNOWN = 0, 2, 4, 66, 67
 STEP_MA = 0.5
 Point = tuple[int, float]  # microseconds and milliamperes
 

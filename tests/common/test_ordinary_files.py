@@ -91,6 +91,12 @@ def test_a_list_of_answers_goes_into_the_protocol(tmp_path):
     assert load_protocol(tmp_path / "p.toml").questions[0].answers == ("water", "coffee")
 
 
+def test_a_row_of_units_and_a_column_of_remarks():
+    Path("a.csv").write_text("time,Cz,Pz,Remarks\nms,mV,[uV],-\n0,1,2,checked\n10,3,4,\n20,5,7,\n")
+    assert samples("a.csv")[:3] == (("Cz", "Pz"), 100, [[1000, 2], [3000, 4], [5000, 7]])
+    assert '"Remarks" holds no number' in read_recording("a.csv").warnings[0]
+
+
 def test_volts_without_a_unit_are_recognised_and_named():
     Path("v.csv").write_text("time,Cz\n" + "".join(f"{n / 100},{n % 7 * 1e-5}\n" for n in range(50)))
     found = read_recording("v.csv")
