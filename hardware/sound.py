@@ -195,18 +195,17 @@ class VirtualSound:
 
     def __init__(self, clock: Clock, rate_hz: int = 16000, routing: Routing | None = None) -> None:
         self.rate_hz, self.routing, self.underruns = rate_hz, routing or Routing(), 0
-        self.playing: np.ndarray | None = None
         self._clock, self._start = clock, 0.0
 
     def play(self, samples: np.ndarray, at: float) -> None:
-        self.playing = self.routing.apply(samples)
+        self.routing.apply(samples)
         self._start = max(at, self._clock.now())
 
     def time_of(self, seconds: float) -> float:
         return self._start + seconds
 
     def stop(self) -> None:
-        self.playing = None
+        """Nothing sounds."""
 
     def check(self) -> None:
         """A virtual card cannot die."""

@@ -18,7 +18,7 @@ from bci_app.paradigms.catalogue import changed
 from bci_app.storage.session import Session
 from bci_app.workflows.models import protocol_of
 
-_LEAST_TRIALS = 48  # before an estimate that has stopped rising is believed
+_LEAST_TRIALS = 24  # and twice that before an estimate that has stopped rising is believed
 
 
 def estimate(session: Session) -> dict[str, dict[str, Any]]:
@@ -33,14 +33,14 @@ def advice(history: Sequence[dict[str, dict[str, Any]]], conditions: int) -> str
     """There is enough once every condition is surely usable, or is above chance and has stopped rising."""
 
     def suffices(name: str, now: dict[str, Any]) -> bool:
-        if now["p_value"] >= ALPHA or "accuracy" not in now:
+        if now["p_value"] >= ALPHA or now.get("trials", 0) < _LEAST_TRIALS:
             return False
         earlier = [
             old[name]["accuracy"]
             for old in history
             if name in old and old[name].get("trials", 0) <= 0.7 * now["trials"] and "accuracy" in old[name]
         ]
-        level = now["trials"] >= _LEAST_TRIALS and bool(earlier) and now["accuracy"] < earlier[-1] + 0.02
+        level = now["trials"] >= 2 * _LEAST_TRIALS and bool(earlier) and now["accuracy"] < earlier[-1] + 0.02
         return bool(now["interval"][0] >= USABLE or level)
 
     latest = history[-1]
