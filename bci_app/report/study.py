@@ -109,6 +109,7 @@ def _removed(sessions: Sequence[Row]) -> list[Row]:
 def _sections(paradigm: str, found: Row) -> Iterator[Section]:
     summary = [{**row, "theirs": _THEIRS.get((paradigm, row["condition"], row["method"]))} for row in found["summary"]]
     about = f"Means over people. Named decoders are causal and share their folds. {_ABOUT.get(paradigm, '')}"
+    about += " Accuracy is by trial; balanced accuracy and AUC are by stimulus." * ("erp" in found)
     yield Section("Accuracy", [*_table(summary, about), *figures.accuracies(found["participants"])])
     caption = "First minus second, by flipping signs within people; p is corrected within each family of pairs."
     yield Section("Paired comparisons", _table(found["comparisons"], caption))

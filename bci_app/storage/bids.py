@@ -105,9 +105,10 @@ def export(session: Session, root: Path, with_notes: bool = False) -> int:
     if root.exists() and not (root / "dataset_description.json").exists() and (root.is_file() or any(root.iterdir())):
         raise BciError(f"{root} holds something other than a BIDS data set. Choose a new or empty folder.")
     info, written = session.info, 0
+    twin = re.search(r"-(\d+)$", session.folder.name)  # it began in the same second as another
     names = {
         "subject": label(info["participant"]),
-        "session": f"{datetime.fromisoformat(info['started']):%Y%m%dT%H%M%S}",
+        "session": f"{datetime.fromisoformat(info['started']):%Y%m%dT%H%M%S}{f'n{twin[1]}' if twin else ''}",
         "task": re.sub(r"[^A-Za-z0-9]", "", f"{info['protocol']['name']} {info['mode']}".title())[-48:],
     }
     with mne.utils.use_log_level("error"), warnings.catch_warnings():

@@ -29,7 +29,7 @@ def mean_of(rows: Sequence[Row], key: str, weight: str = "") -> float | None:
 def per_participant(sessions: Sequence[Row]) -> list[Row]:
     """A person's sessions count by their trials."""
     keys, result = ("participant", "condition", "method"), []
-    for names, rows in by(sessions, *keys).items():
+    for names, rows in sorted(by(sessions, *keys).items()):
         row: Row = dict(zip(keys, names)) | {"trials": sum(r["trials"] or 0 for r in rows)}
         row |= {key: mean_of(rows, key, "trials") for key in _AVERAGED}
         options = min((r["options"] for r in rows if r["options"]), default=0)

@@ -71,7 +71,8 @@ def tag_statistics(
     words: dict[str, np.ndarray], protocol: Protocol, options: Options, runner: Runner
 ) -> dict[str, Any]:
     """Rows without a participant are those of everyone together."""
-    kept, seconds = words["seconds"] >= options.shortest_word_s, words["seconds"]
+    seconds = words["seconds"] + 0.005  # markers follow the sound card's clock, which drifts
+    kept = seconds >= options.shortest_word_s
     if not kept.any():
         raise BciError(f"No word lasts {options.shortest_word_s:g} s. Lower --shortest-word.")
     tags, people = (sorted(set(words[key][kept].tolist())) for key in ("tags", "people"))
