@@ -33,7 +33,8 @@ class Presenter:
         mark, stage = self._pipeline.mark, self._stage
         stimulation = trial.render(self._sound.rate_hz if self._sound else 0)
         record["began"] = began = mark(own("trial", str(number)))
-        mark(own("condition", trial.condition))
+        if trial.condition:
+            mark(own("condition", trial.condition))
         mark(own("options", *trial.options))
         if trial.target is not None:
             mark(own("cue", trial.target))
