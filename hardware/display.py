@@ -17,6 +17,9 @@ class Display(Protocol):
     def keys(self) -> list[str]:
         """Names of the keys pressed since the last call: "space", "escape", "return", "1", "p" and so on."""
 
+    def focus(self) -> None:
+        """Ask the desktop to send keys here."""
+
     def close(self) -> None: ...
 
 
@@ -98,6 +101,9 @@ class Window:
         names = [name.removeprefix("num_").replace("enter", "return") for name in self._event.getKeys()]
         return [*names, "escape"] if self._closed else names
 
+    def focus(self) -> None:
+        self._window.winHandle.activate()
+
     def close(self) -> None:
         self._stimulus.cache_clear()
         self._window.close()
@@ -113,6 +119,9 @@ class VirtualDisplay:
 
     def keys(self) -> list[str]:
         return [self.pressed.popleft() for _ in range(len(self.pressed))]
+
+    def focus(self) -> None:
+        """There is no desktop."""
 
     def close(self) -> None:
         self.scene = ()

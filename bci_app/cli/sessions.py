@@ -112,7 +112,9 @@ def online(
     from bci_app.workflows import sessions as flows
 
     wanted = load_protocol(protocol) if protocol else None
-    loaded = load_model(model or models.newest_model(sessions, participant, wanted.paradigm if wanted else None))
+    loaded = load_model(
+        model or models.newest_model(sessions, participant, wanted.paradigm if wanted else None, simulate or fast)
+    )
     if recentre is None and loaded.protocol.decoding.decoder == "auto" and models.is_from_another_day(loaded):
         recentre = True
     chosen = changed(
@@ -149,7 +151,7 @@ def resume(
     session = Session.open(folder)
     was = session.info.get("simulated") or {}
     simulated = setups.simulation(bool(was), fast, was.get("attention", 1.0), faults)
-    settings = load_rig(rig) if rig else flows.stored_rig(session)
+    settings = load_rig(rig) if rig else flows.rig_to_resume_with(session)
     root = folder.parent.parent if len(folder.parts) > 2 else folder.resolve().parent.parent
     setup = setups.setup(settings, root, from_console, simulated, network, marker_stream=marker_stream)
     setups.summarise(flows.resume(session, setup), setup)

@@ -35,9 +35,6 @@ class _Listening(Operator):
     def _encoding(self) -> str:
         return sys.stdin.encoding
 
-    def leave(self) -> None:
-        self.gone = True
-
     def close(self) -> None:
         """The session is over."""
 

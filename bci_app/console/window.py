@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import QTimer, QUrl
-from PyQt6.QtGui import QCloseEvent, QDesktopServices, QKeySequence, QShortcut
+from PyQt6.QtCore import Qt, QTimer, QUrl
+from PyQt6.QtGui import QCloseEvent, QDesktopServices, QKeyEvent, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QApplication, QHBoxLayout, QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
 
 from bci_app.common.errors import BciError
@@ -53,6 +53,8 @@ class Console(QWidget):
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(2000)
         self.log.setFixedHeight(130)
+        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # neither may swallow a stop key unasked
+        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.note.setPlaceholderText("A note for the recording, then Enter")
         side = QWidget()
         side.setFixedWidth(320)
@@ -86,6 +88,7 @@ class Console(QWidget):
             self.verdict.setText("")
             self.log.appendPlainText(f"\u2014 {step.capitalize()} \u2014")
             self._refresh_controls()
+            self.setFocus()
 
     def _stop(self) -> None:
         """A second press also ends a command that is past listening, such as one that is training."""
@@ -94,11 +97,18 @@ class Console(QWidget):
             self.command.process.terminate()
         self._autoplay, self._stopping = False, True
 
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """The participant's stop keys work here too, in case this window has the keyboard."""
+        large = event.key() in (Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        if large and self.status.armed and self.focusWidget() is not self.note:
+            self.command.send("stop")
+
     def _send_note(self) -> None:
         if self.note.text().strip():
             self.command.send(f"note {self.note.text()}")
             self.log.appendPlainText(f"Note: {self.note.text()}")
             self.note.clear()
+        QTimer.singleShot(0, self.setFocus)
 
     def _hear(self, message: dict) -> None:
         match message["event"]:

@@ -51,9 +51,9 @@ class Controller:
             for prompt in block.title:
                 stage.present(prompt)
             for number, trial in todo:
+                records += self._until_finished(number, index, trial)
                 if stage.controls.enough:
                     return
-                records += self._until_finished(number, index, trial)
                 status.time_left_s = max(status.time_left_s - duration_s([trial]), 0)
             self._end_block(block, [r for r in records if r["block"] == index], last=index == len(plan.blocks))
             records = [record for record in records if record["block"] > index]
@@ -62,9 +62,8 @@ class Controller:
         records: list[dict[str, Any]] = []
         failures = 0
         while not records or records[-1]["status"] == "repeated":
-            self._unpaused()
-            if self._arming:
-                self._arming.ensure(self._stage.tick)
+            if not self._ready():
+                return records
             record = {"trial": number, "block": block, "condition": trial.condition, "options": len(trial.options)}
             record |= {"target": None if trial.is_check else trial.target, "status": "repeated", "reason": "stopped"}
             records.append(record)
@@ -78,6 +77,17 @@ class Controller:
         if self._lost_in_a_row >= _MOST_LOST_IN_A_ROW:
             raise BciError(f"Every trial fails: {records[-1]['reason']}. Run bci check, then resume the session.")
         return records
+
+    def _ready(self) -> bool:
+        """Wait until a trial may start. False if the operator has had enough meanwhile."""
+        while True:
+            self._unpaused()
+            if self._stage.controls.enough:
+                return False
+            if not self._arming or self._arming.guard.armed:
+                return True
+            if self._arming.ensure(self._stage):
+                self._stage.take_keyboard()  # the operator's answer took it, and the stop keys with it
 
     def _finish(self, record: dict[str, Any], trial: Trial, gave_up: bool) -> None:
         if "began" not in record:
@@ -96,12 +106,12 @@ class Controller:
     def _unpaused(self) -> None:
         """Wait while paused or without EEG, and then until the EEG has settled."""
         stage, phase = self._stage, self._status.phase
-        while reason := stage.poll():
+        while (reason := stage.poll()) and not stage.controls.enough:
             self._status.phase = reason
             hint = "P: go on        Esc: stop" if reason == "paused" else "The operator is seeing to the equipment."
             scene = (Text("Paused", height=0.07), Text(hint, y=-0.15, height=0.03, colour=GREY))
             stage.present(Prompt(scene, 0.0, words=("Paused",)))
-            while stage.poll() == reason:
+            while stage.poll() == reason and not stage.controls.enough:
                 stage.tick()
             stage.show(())
             stage.wait(_SETTLE_S)

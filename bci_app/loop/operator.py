@@ -18,7 +18,8 @@ class Operator:
         self.controls = Controls()
         self.notes: deque[str] = deque()
         self.gone = False  # nobody is left who could answer
-        self.enter_stops = False  # without a window, Enter is the participant's stop key
+        self.enter_stops = False  # with a stimulator, or without a window, Enter is a stop key
+        self.on_leave: Callable[[], None] = lambda: None
         self._asking = False
         self._answers: deque[str] = deque()
 
@@ -41,8 +42,8 @@ class Operator:
     def command(self, line: str) -> None:
         word, _, rest = line.strip().partition(" ")
         word = word.lower()
-        if word in ("s", "stop") or (not word and self.enter_stops and not self._asking):
-            self.controls.stop("the operator's stop" if word else "Enter")
+        if word in ("s", "stop"):
+            self.controls.stop("the operator's stop")
         elif word in ("p", "pause"):
             self.controls.pause()
         elif word in ("r", "resume"):
@@ -53,14 +54,21 @@ class Operator:
             self.notes.append(rest.strip())
         elif self._asking:  # anything typed before the question is no answer to it
             self._answers.append(line.strip())
+        elif self.enter_stops and word not in ("y", "yes", "n", "no"):  # whatever was hit before it
+            self.controls.stop("Enter")
         elif word:
             self.say(COMMANDS)
+
+    def leave(self) -> None:
+        self.gone = True
+        self.on_leave()
 
     def ask(self, question: str, wait: Callable[[], object]) -> str:
         self._answers.clear()
         self._asking = True
         try:
-            self.pose(question)
+            if not self.gone:
+                self.pose(question)
             while not self._answers:
                 if self.gone:
                     raise Stopped("a question that nobody was there to answer")

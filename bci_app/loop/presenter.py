@@ -40,6 +40,7 @@ class Presenter:
             mark(own("cue", trial.target))
         if trial.is_check:
             mark(own("check"))
+        stage.large_keys_stop = self._arming is not None
         try:
             for cue in trial.cues:
                 stage.present(cue, strict=True)
@@ -52,7 +53,7 @@ class Presenter:
                 return
             raise
         finally:
-            stage.space_stops = False
+            stage.large_keys_stop = False
         mark(own("end" if whole else "stop"))
         if not self._online and whole:
             self._note(self._decision(began), record)
@@ -93,7 +94,7 @@ class Presenter:
             return sound.time_of(seconds) if sound else start + seconds
 
         onsets, whole = deque(stimulation.onsets), True
-        self._stage.space_stops, self._targets_given, self._dropped = self._arming is not None, 0, 0
+        self._targets_given = self._dropped = 0
         while onsets or self._clock.now() < time_of(stimulation.seconds):
             if sound and sound.underruns > self._underruns:
                 raise Interrupted("the sound had an underrun")

@@ -19,10 +19,10 @@ class Stage:
     def __init__(self, devices: Devices, operator: Operator, mark: Callable[[str], object], protocol: Protocol) -> None:
         self.devices, self.clock, self.controls = devices, devices.clock, operator.controls
         self.watch: Callable[[], str] = lambda: ""  # says why a trial cannot go on
-        self.space_stops = False  # while pulses run, the largest key stops them too
+        self.large_keys_stop = False  # while pulses are near, the space bar and Enter stop them too
         self._mark, self._eyes_free, self._say = mark, protocol.feedback.eyes_free, protocol.say
         self._keys: deque[str] = deque(maxlen=32)
-        operator.enter_stops = devices.display is None
+        operator.enter_stops = devices.display is None or devices.guard is not None
         if devices.sound:
             self.controls.on_halt.append(devices.sound.stop)
         if devices.guard:
@@ -33,8 +33,8 @@ class Stage:
         for key in (key for keyboard in self.devices.keyboards for key in keyboard()):
             if key == "escape":
                 self.controls.stop("Escape")
-            elif key == "space" and self.space_stops:
-                self.controls.stop("the space bar")
+            elif key in ("space", "return") and self.large_keys_stop:
+                self.controls.stop("the space bar" if key == "space" else "Enter")
             elif key == "p" and self.controls.paused:
                 self.controls.paused = False
             elif key == "p":
@@ -57,6 +57,10 @@ class Stage:
         end = self.clock.now() + seconds
         while (left := end - self.clock.now()) > 1e-9:
             self.tick(strict, left)
+
+    def take_keyboard(self) -> None:
+        if self.devices.display:
+            self.devices.display.focus()
 
     def show(self, scene: Scene) -> None:
         if self.devices.display:

@@ -32,8 +32,9 @@ class Thresholds(BaseModel, frozen=True, allow_inf_nan=False):
         return self.measured.astimezone().date() == date.today()
 
 
-def new_folder(root: Path, participant: str) -> Path:
-    folder = participant_folder(root, participant) / f"{datetime.now():%Y%m%d-%H%M%S-%f}-thresholds"
+def new_folder(root: Path, participant: str, simulated: bool) -> Path:
+    name = f"{datetime.now():%Y%m%d-%H%M%S-%f}{'-simulated' * simulated}-thresholds"
+    folder = participant_folder(root, participant) / name
     try:
         folder.mkdir(parents=True)
     except OSError as error:
@@ -53,7 +54,15 @@ def read_thresholds(path: Path) -> Thresholds:
 
 
 def newest_thresholds(root: Path, participant: str, simulated: bool) -> Thresholds | None:
-    """Simulated ones never serve a person. Where paths ignore letter case, the ID inside tells people apart."""
-    found = map(read_thresholds, participant_folder(root, participant).glob("*-thresholds/thresholds.json"))
+    """Simulated ones never serve a person. Where paths ignore letter case, the ID inside tells people apart.
+
+    A later run that gave pulses and was not finished may have ended in pain, so it voids those before it.
+    """
+    folder = participant_folder(root, participant)
+    logs = [log for log in folder.glob("*-thresholds/pulses.jsonl") if ("-simulated" in log.parent.name) == simulated]
+    voided = max((log.stat().st_mtime for log in logs if not log.with_name("thresholds.json").exists()), default=0)
+    found = map(read_thresholds, folder.glob("*-thresholds/thresholds.json"))
     theirs = [item for item in found if item.simulated == simulated and item.participant == participant.strip()]
-    return max(theirs, key=lambda item: item.measured, default=None)
+    return max(
+        (item for item in theirs if item.measured.timestamp() > voided), key=lambda item: item.measured, default=None
+    )

@@ -62,11 +62,13 @@ def keep_model(session: Session, model: Model) -> Path:
     return path
 
 
-def newest_model(root: Path, participant: str, paradigm: str | None = None) -> Path:
+def newest_model(root: Path, participant: str, paradigm: str | None, simulated: bool) -> Path:
+    """A rehearsal's model never serves a person."""
     folders = sessions_in(participant_folder(root, participant))
     sessions = [Session.open(folder) for folder in folders if "-calibration" in folder.name]
     trained = [session for session in sessions if session.model_path and session.info["mode"] == "calibration"]
     trained = [session for session in trained if paradigm in (None, session.info["protocol"]["paradigm"])]
+    trained = [session for session in trained if simulated or not session.info.get("simulated")]
     if not trained:
         what = f"{paradigm} " if paradigm else ""
         raise BciError(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import cast
 
 from bci_app.common.errors import BciError
-from bci_app.common.rig import Rig
+from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
 from bci_app.common.settings import checked
 from bci_app.decoding.decoders import check_decoder
 from bci_app.decoding.model import Model
@@ -162,8 +162,18 @@ def online(
     return Outcome(session, stopped_by, model)
 
 
-def stored_rig(session: Session) -> Rig:
-    return checked(Rig, str(session.folder / "session.json"), session.info["rig"])
+def rig_to_resume_with(session: Session) -> Rig:
+    """The session's own, unless the lab has changed the stimulator's wiring or limits since."""
+    stored = checked(Rig, str(session.folder / "session.json"), session.info["rig"])
+    if (
+        models.protocol_of(session).pulse_every_s()
+        and DEFAULT_RIG.exists()
+        and load_rig().stimulator != stored.stimulator
+    ):
+        raise BciError(
+            f"[stimulator] in {DEFAULT_RIG} is not what this session began with. Name the right file with --rig."
+        )
+    return stored
 
 
 def resume(session: Session, setup: Setup) -> Outcome:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 
@@ -23,7 +24,7 @@ from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Disarmed
 
 _DIAL_STEP_MA = 0.1
-_HINT = Text("Say whether you felt a pulse. Space or Esc stops at once.", y=-0.43, height=0.03, colour=GREY)
+_HINT = Text("Say whether you felt a pulse. Enter stops at once.", y=-0.43, height=0.03, colour=GREY)
 
 
 @dataclass
@@ -39,25 +40,40 @@ class _Finger:
     def __post_init__(self) -> None:
         self.name = spoken(FINGERS[self.index])
 
-    def _give(self, current_ma: float, count: int) -> None:
-        guard, stage = self.arming.guard, self.stage
-        if not guard.step_ma and current_ma != self.dial_ma:
-            if not self.setup.operator.confirm(
-                f"Set the {self.name}'s dial to {current_ma:g} mA. Is it set?", stage.tick
-            ):
-                raise Stopped("the operator")
-            self.dial_ma = current_ma
-        stage.show((*hands(), *target_mark(FINGERS[self.index]), _HINT))
-        self.setup.operator.say(f"{self.name.capitalize()}, {current_ma:g} mA: now.")
-        for turn in range(max(count, 1)):  # a blank takes as long as a pulse
-            while True:
-                stage.wait(max(0.8, 1.1 / guard.limits.max_rate_hz))
+    def _prepare(self, current_ma: float) -> None:
+        """Return armed, and with any dial at this current."""
+        guard, stage, operator = self.arming.guard, self.stage, self.setup.operator
+        while not guard.armed or (not guard.step_ma and current_ma != self.dial_ma):
+            if not guard.armed:
+                self.dial_ma = 0.0
+                self._show()
                 if stage.poll():
-                    continue
-                self.arming.ensure(stage.tick)
+                    operator.say("Paused, and disarmed. Type r to go on.")
+                while stage.tick():
+                    if operator.gone:
+                        raise Stopped("a pause that nobody ended")
+                self.arming.ensure(stage)
+            elif operator.confirm(f"Set the {self.name}'s dial to {current_ma:g} mA. Is it set?", stage.tick):
+                self.dial_ma = current_ma
+            else:
+                raise Stopped("the operator")
+        self._show()
+
+    def _show(self) -> None:
+        self.stage.show((*hands(), *target_mark(FINGERS[self.index]), _HINT))
+        self.setup.operator.tell("status", phase=self.name, armed=self.arming.guard.armed)
+
+    def _give(self, current_ma: float, count: int) -> None:
+        """A blank, with a count of 0, takes as long as one pulse."""
+        guard, stage, given = self.arming.guard, self.stage, 0
+        while given < max(count, 1):
+            self._prepare(current_ma)
+            if not given:
+                self.setup.operator.say(f"{self.name.capitalize()}, {current_ma:g} mA: now.")
+            stage.wait(max(0.8, 1.1 / guard.limits.max_rate_hz))
+            with suppress(Disarmed):
                 pulse = Pulse(self.index, current_ma, self.arming.width_ms)
-                if turn >= count or guard.pulse(pulse, stage.clock.now() + 0.02).sent:
-                    break
+                given += not count or guard.pulse(pulse, stage.clock.now() + 0.02).sent
         stage.wait(0.3)
 
     def _answer(self, question: str, simulated: bool, **facts: object) -> bool:
@@ -83,7 +99,10 @@ def _stored(protocol: Fingers, participant: str, setup: Setup) -> Thresholds:
     )
     fix = f"Run: bci threshold --participant {quoted(participant)}"
     if found is None:
-        raise BciError(f'Participant "{participant}" has no thresholds in {setup.sessions}. {fix}')
+        raise BciError(
+            f'Participant "{participant}" has no thresholds in {setup.sessions}, '
+            f"or the last run was not finished. {fix}"
+        )
     if (found.device, found.width_ms) != (device, protocol.width_ms):
         raise BciError(
             f"The thresholds were measured with {found.device} at {found.width_ms:g} ms, and do not hold for "
@@ -102,7 +121,7 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
     with wired(setup, protocol, with_eeg=False) as devices, controls.catching_signals():
         guard = devices.guard
         assert guard is not None
-        folder, most_ma = new_folder(setup.sessions, participant), guard.limits.max_current_ma
+        folder, most_ma = new_folder(setup.sessions, participant, skin is not None), guard.limits.max_current_ma
         currents_ma = staircase.levels(guard.step_ma or _DIAL_STEP_MA, most_ma)
         guard.check(Pulse(0, guard.step_ma or _DIAL_STEP_MA, protocol.width_ms))
 
@@ -118,9 +137,9 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
         arming.description = (
             f"Pulses of {protocol.width_ms:g} ms will rise from {currents_ma[0]:g} to {most_ma:g} mA at most."
         )
-        arming.asks, stage.space_stops, results = skin is None, True, []
+        arming.asks, stage.large_keys_stop, results = not setup.simulation or setup.simulation.asks, True, []
+        arming.dial_advice = "Set the width now, and turn every current to zero."
         try:
-            arming.ensure(stage.tick)
             for index in range(len(FINGERS)):
                 finger = _Finger(index, stage, arming, setup, log, skin)
                 found = (
@@ -128,8 +147,6 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
                 )
                 wanted = earlier.currents_ma[index] if earlier else 2 * found
                 results.append((found, staircase.find_comfortable(finger, found, wanted, currents_ma)))
-        except Disarmed as error:
-            raise Stopped(controls.stop_reason or "a pause") from error
         finally:
             controls.halt()
             controls.on_halt.clear()
@@ -152,7 +169,9 @@ def currents_for(protocol: Fingers, participant: str, setup: Setup) -> tuple[flo
         known = newest_thresholds(setup.sessions, participant, simulated=True)
         if not (known and known.are_todays and known.width_ms == protocol.width_ms):
             measure(
-                protocol, participant, Setup(setup.rig, setup.sessions, simulation=replace(setup.simulation, fast=True))
+                protocol,
+                participant,
+                Setup(setup.rig, setup.sessions, simulation=replace(setup.simulation, fast=True, asks=False)),
             )
     found = _stored(protocol, participant, setup)
     if not found.are_todays:

@@ -42,6 +42,7 @@ def test_a_whole_day_with_a_stop_in_mid_stimulation(qtbot, console, tmp_path):
     until(qtbot, lambda: any("-" in name.toPlainText() for name in console.signals.names))
     assert "ARMED" in console.hint.text() and console.panel.options[3][1].isVisible()
     assert console.minimumSizeHint().width() <= 1366 and console.minimumSizeHint().height() <= 700
+    console.note.setFocus()
     qtbot.keyClicks(console.note, "yawned\r")
     click(console.stop)
     until(qtbot, console.steps["resume"].isVisible)
@@ -83,6 +84,15 @@ def test_questions_become_buttons(qtbot, console):
     assert [widget.text() for widget in console.question.buttons if widget.isVisible()] == ["good", "louder"]
     assert console.question.text.text() == "Is <b>it</b> there?" and not console.question.isEnabled()
     until(qtbot, console.question.isEnabled)
+
+
+def test_the_large_keys_stop_while_armed(qtbot, console, monkeypatch):
+    sent = []
+    monkeypatch.setattr(console.command, "send", sent.append)
+    for armed in (False, True):
+        console.status = Status(armed=armed)
+        qtbot.keyClick(console, Qt.Key.Key_Space)
+    assert sent == ["stop"]
 
 
 def test_a_strangers_status_cannot_break_it():

@@ -8,8 +8,10 @@ import pytest
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.loop import staircase
+from bci_app.loop.controls import Stopped
 from bci_app.paradigms.hands import FINGERS
 from bci_app.report.session import write_report
+from bci_app.simulation.skin import Skin
 from bci_app.storage.thresholds import newest_thresholds, save_thresholds
 from bci_app.workflows import sessions, thresholds
 from bci_app.workflows.wiring import Setup
@@ -98,6 +100,47 @@ def test_a_person_gets_only_their_own_thresholds_of_today(tmp_path):
     with pytest.raises(BciError, match=r"do not hold for p24 at 0\.2 ms"):
         thresholds.currents_for(protocol("fingers", width_ms=0.2), "P1", real)
     assert thresholds.measure(SHORT, "P1", setup(tmp_path), confirm=True).measured > found.measured
+
+
+def test_a_yes_during_a_pause_gives_no_pulse(tmp_path):
+    def answer(question):
+        operator.command("pause")
+        if "Arm" in question:
+            operator.command("enough")
+        if "rise" in question:
+            operator.leave()
+        return "yes"
+
+    operator = Scripted(answer)
+    with pytest.raises(Stopped):
+        thresholds.measure(SHORT, "P1", asking(tmp_path, operator))
+    assert not list(tmp_path.rglob("pulses.jsonl"))
+    operator = Scripted(answer)
+    assert not pulses(sessions.calibrate(SHORT, "P1", asking(tmp_path, operator), train=False).session)
+
+
+@pytest.mark.parametrize("act", [lambda o: o.command("x\x1b"), lambda o: o.command(""), lambda o: o.leave()])
+def test_enter_after_any_key_or_the_end_of_input_stops_the_pulses(tmp_path, act):
+    operator = Scripted(on_status=lambda operator, status: status.armed and act(operator))
+    outcome = sessions.calibrate(SHORT, "P1", asking(tmp_path, operator))
+    assert outcome.stopped_by and len(pulses(outcome.session)) < 8
+
+
+def test_an_unfinished_run_voids_earlier_thresholds(tmp_path, monkeypatch):
+    thresholds.measure(SHORT, "P1", setup(tmp_path))
+    monkeypatch.setattr(Skin, "tolerates", lambda *_: False)
+    with pytest.raises(BciError, match="in comfort"):
+        thresholds.measure(SHORT, "P1", setup(tmp_path))
+    assert newest_thresholds(tmp_path, "P1", simulated=True) is None
+
+
+def test_resuming_never_ignores_a_changed_stimulator_and_rehearsals_serve_nobody(tmp_path):
+    session = calibrated(SHORT, tmp_path / "sessions").session
+    with pytest.raises(BciError, match="has no model"):
+        bci("online", "--participant", "P1")
+    (tmp_path / "rig.toml").write_text("[stimulator]\nmax_current_ma = 1.5\n")
+    with pytest.raises(BciError, match="not what this session began with"):
+        bci("resume", session.folder, "--fast")
 
 
 class Person:

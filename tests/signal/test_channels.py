@@ -24,7 +24,7 @@ def test_smarting_as_it_appears(cap, extra, case):
 
 def test_a_real_smarting_header(data):
     real = json.loads((data / "smarting" / "stream_header.json").read_text())
-    labels = [channel["label"] for channel in real["info"]["desc"]["channels"]["channel"]]
+    labels = [channel["label"] for channel in real["desc"]["channels"]["channel"]]
     assert len(labels) == 32 and layout_of(header(labels), Eeg()).channels == tuple(CAPS["B"].split())
 
 
