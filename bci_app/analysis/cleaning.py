@@ -36,8 +36,14 @@ def _unmixing(white: np.ndarray, iterations: int) -> tuple[str, np.ndarray]:
         return "AMICA", Amica(AmicaConfig(max_iter=iterations), random_state=0).fit(white).unmixing_matrix_sensor_
 
 
-def fit_cleaning(epochs: np.ndarray, rate_hz: float, channels: Sequence[str], iterations: int = ITERATIONS) -> Cleaning:
-    """For epochs against the common average. It uses no labels."""
+def fit_cleaning(
+    epochs: np.ndarray, rate_hz: float, channels: Sequence[str], iterations: int = ITERATIONS, spare_back: bool = False
+) -> Cleaning:
+    """For epochs against the common average. It uses no labels.
+
+    Attention makes parietal alpha vary from epoch to epoch, which ADJUST can take for an artefact. `spare_back`
+    spares every component whose map peaks at the back of the head.
+    """
     adjust.zones(channels)
     # Drift below 1 Hz is not stationary, and would take up components.
     fast = signal.sosfiltfilt(signal.butter(2, 1.0, "high", fs=rate_hz, output="sos"), epochs.astype(float))
@@ -49,6 +55,9 @@ def fit_cleaning(epochs: np.ndarray, rate_hz: float, channels: Sequence[str], it
     unmixing = unmixing @ sphering
     maps = np.linalg.pinv(unmixing)
     removed = adjust.artefacts(maps, unmixing @ fast, channels)
+    if spare_back:
+        back = adjust.zones(channels)["back"]
+        removed = {index: why for index, why in removed.items() if not back[np.abs(maps[:, index]).argmax()]}
     same = np.eye(len(channels))
     matrix = (same - maps[:, list(removed)] @ unmixing[list(removed)]) @ (same - 1 / len(channels))
     return Cleaning(method, matrix, maps, removed)

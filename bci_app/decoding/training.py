@@ -16,7 +16,7 @@ from bci_app.decoding.estimators.base import PROGRESS
 from bci_app.decoding.examples import Examples, by_condition, collect
 from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.recentring import typical_covariance
-from bci_app.decoding.validation import FOLDS, calibration, figures, held_out_logits
+from bci_app.decoding.validation import FOLDS, Cleaner, calibration, figures, held_out_logits
 from bci_app.decoding.verdict import ALPHA, verdict
 from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.protocol import Protocol
@@ -36,11 +36,16 @@ def shortage(examples: Examples, classes: Sequence[str]) -> str:
 
 
 def validate(
-    examples: Examples, protocol: Protocol, steps: Preprocessing, condition: str, end_s: float
+    examples: Examples,
+    protocol: Protocol,
+    steps: Preprocessing,
+    condition: str,
+    end_s: float,
+    cleaner: Cleaner | None = None,
 ) -> tuple[Scorer, np.ndarray]:
     """A scorer whose estimator is not fitted yet, and its calibrated held-out scores."""
     erp, estimator = protocol.kind == "erp", estimator_for(protocol, steps, condition)
-    logits = held_out_logits(estimator, examples.epochs[..., : steps.samples_until(end_s)], examples, erp)
+    logits = held_out_logits(estimator, examples.epochs[..., : steps.samples_until(end_s)], examples, erp, cleaner)
     scale, bias = calibration(logits, np.unique(examples.labels, return_inverse=True)[1], erp)
     return Scorer(condition, end_s, estimator, scale, bias), scale * logits + np.array(bias)
 
@@ -80,14 +85,17 @@ def train(
     mains_hz: float = 50,
     recorded: str = "",
     progress: Callable[[float, float], None] = lambda done, total: None,
-    cleaning: np.ndarray | None = None,
+    cleaner: Cleaner | None = None,
 ) -> Model:
     """Fit the protocol's decoder. The verdict comes from cross-validation by trial, with every fit inside its fold."""
     rate_hz = min(recording.rate_hz for recording in recordings)
     steps = preprocessing_for(protocol, rate_hz, mains_hz)
-    if cleaning is not None:
-        steps = replace(steps, cleaning=tuple(map(tuple, cleaning.tolist())))
     examples, looks = collect(recordings, protocol, steps), looks_for(protocol)
+    matrix = cleaner(frozenset()) if cleaner else None
+
+    def cleaned(epochs: np.ndarray) -> np.ndarray:
+        return epochs if matrix is None else matrix @ epochs
+
     classes = tuple(sorted(set(examples.labels.tolist())))
     groups = dict(by_condition(examples, protocol))
     skipped = {name: why for name, group in groups.items() if (why := shortage(group, classes))}
@@ -100,13 +108,16 @@ def train(
     for condition, group in ((name, group) for name, group in groups.items() if name not in skipped):
         for end_s in looks:
             with _reporting(progress, len(scorers), (len(groups) - len(skipped)) * len(looks)):
-                scorer, logits = validate(group, protocol, steps, condition, end_s)
-                scorer.estimator.fit(group.epochs[..., : steps.samples_until(end_s)], group.labels, group.trials)
+                scorer, logits = validate(group, protocol, steps, condition, end_s, cleaner)
+                scorer.estimator.fit(
+                    cleaned(group.epochs[..., : steps.samples_until(end_s)]), group.labels, group.trials
+                )
             scorers.append(scorer)
         results[condition or "all"] = figures(logits, group, protocol.kind == "erp")
         if results[condition or "all"]["p_value"] < ALPHA:
             aucs[condition] = mean_auc(logits, group.labels)
     warnings += not_the_brain(recordings, changed(protocol, decoding={"channels": examples.channels}), mains_hz, aucs)
-    reference = typical_covariance(examples.epochs)
+    reference = typical_covariance(cleaned(examples.epochs))
+    steps = steps if matrix is None else replace(steps, cleaning=tuple(map(tuple, matrix.tolist())))
     summary = verdict(protocol, results, dict(examples.lost), warnings)
     return Model(protocol, examples.channels, rate_hz, steps, classes, tuple(scorers), reference, summary, recorded)

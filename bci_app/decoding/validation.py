@@ -1,6 +1,6 @@
 """Scores from data that the estimator never saw, and what they say."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from bci_app.common.metrics import accuracy_interval, chance_level
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.examples import Examples
 
+Cleaner = Callable[[frozenset[int]], np.ndarray]  # fits a matrix over channels to all trials but these
 FOLDS = 5
 _PERMUTATIONS = 2000
 
@@ -29,13 +30,16 @@ def folds(examples: Examples, erp: bool, count: int = FOLDS) -> Iterator[np.ndar
     return (fold == index for index in np.unique(fold))
 
 
-def held_out_logits(estimator: Estimator, epochs: np.ndarray, examples: Examples, erp: bool) -> np.ndarray:
+def held_out_logits(
+    estimator: Estimator, epochs: np.ndarray, examples: Examples, erp: bool, cleaner: Cleaner | None = None
+) -> np.ndarray:
     classes = np.unique(examples.labels)
     logits = np.zeros((len(examples), len(classes)))
     for test in folds(examples, erp):
         if len(np.unique(examples.labels[~test])) == len(classes):
-            fitted = clone(estimator).fit(epochs[~test], examples.labels[~test], examples.trials[~test])
-            logits[test] = fitted.logits(epochs[test])
+            data = cleaner(frozenset(examples.trials[test].tolist())) @ epochs if cleaner else epochs
+            fitted = clone(estimator).fit(data[~test], examples.labels[~test], examples.trials[~test])
+            logits[test] = fitted.logits(data[test])
     return logits
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,31 @@ from bci_app.decoding.model_file import load_model, save_model
 from bci_app.decoding.training import train
 from bci_app.paradigms.catalogue import changed, from_dict
 from bci_app.paradigms.protocol import Protocol
+from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session, participant_folder, read_input, sessions_in
 from bci_app.storage.source import ReadOptions
 
 
 def protocol_of(session: Session) -> Protocol:
     return from_dict(session.info["protocol"], str(session.folder / "session.json"))
+
+
+def _cleanings(recordings: Sequence[Recording], protocol: Protocol) -> Callable[[frozenset[int]], Any]:
+    """Fits ICA and ADJUST to all trials but the given ones, so that each fold gets a cleaning of its own."""
+    from bci_app.analysis import cleaning, offline
+
+    examples, rate_hz = offline.epochs_of(recordings, protocol)
+    if len(set(examples.trials)) < 3:
+        raise BciError(
+            "Cleaning cannot be cross-validated on fewer than three trials. Add recordings, or drop --clean."
+        )
+
+    @cache
+    def fit(held_out: frozenset[int]) -> cleaning.Cleaning:
+        epochs = examples.epochs[[trial not in held_out for trial in examples.trials]]
+        return cleaning.fit_cleaning(epochs, rate_hz, examples.channels, spare_back=True)
+
+    return fit
 
 
 def train_from(
@@ -39,17 +59,15 @@ def train_from(
         raise BciError(f"A {others.pop()} session cannot train a {protocol.paradigm} model. Leave it out.")
     recordings = [recording for _, parts in opened for recording in parts]
     mains_hz = sessions[0].info["rig"]["eeg"]["mains_hz"] if sessions else (options or ReadOptions()).eeg.mains_hz
-    recorded, matrix, cleaned = max((s.info["started"] for s in sessions), default=""), None, {}
-    if clean:
-        from bci_app.analysis import cleaning, offline
-
-        examples, rate_hz = offline.epochs_of(recordings, protocol)
-        fitted = cleaning.fit_cleaning(examples.epochs, rate_hz, examples.channels)
-        matrix = fitted.matrix
-        cleaned = {
-            "cleaning": {"ica": fitted.method, "removed": [" and ".join(why) for why in fitted.removed.values()]}
-        }
-    model = train(recordings, protocol, mains_hz, recorded, progress, matrix)
+    recorded = max((s.info["started"] for s in sessions), default="")
+    fit = _cleanings(recordings, protocol) if clean else None
+    model = train(
+        recordings, protocol, mains_hz, recorded, progress, (lambda trials: fit(trials).matrix) if fit else None
+    )
+    cleaned = {}
+    if fit:
+        whole = fit(frozenset())
+        cleaned["cleaning"] = {"ica": whole.method, "removed": [" and ".join(why) for why in whole.removed.values()]}
     notes = [f"{recording.name}: {warning}" for recording in recordings for warning in recording.warnings]
     simulated = any(session.info.get("simulated") for session in sessions)
     verdict = {**model.verdict, **cleaned, "warnings": [*model.verdict["warnings"], *notes], "simulated": simulated}

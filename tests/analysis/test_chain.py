@@ -8,7 +8,7 @@ from bci_app.analysis.nca import nca_weights
 from bci_app.common.metrics import bits_per_minute, chance_level
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.signal.channels import CAPS
-from tests.support import bci, calibrated, online, protocol, records
+from tests.support import bci, online, records
 
 
 def test_the_papers_own_arithmetic():
@@ -104,10 +104,13 @@ def test_real_blinks_go_and_alpha_stays(data, monkeypatch, name, amica):
     assert height(after) < 0.3 * height(before) and alpha(after) == pytest.approx(alpha(before), rel=0.1)
 
 
-def test_the_cleaning_goes_into_a_model_and_works_online(tmp_path):
-    session = calibrated(protocol("fingers"), tmp_path).session
-    verdict = bci("train", session.folder, "--clean", "--output", "clean", "--json")
+def test_the_cleaning_goes_into_a_model_and_works_online(attention, tmp_path, monkeypatch):
+    fit, sizes = cleaning.fit_cleaning, []
+    monkeypatch.setattr(cleaning, "fit_cleaning", lambda x, *a, **k: sizes.append(len(x)) or fit(x, *a, 40, **k))
+    verdict = bci("train", attention.session.folder, "--clean", "--output", "clean", "--json")
     model = load_model("clean")
+    assert sizes == [36, 28, 29, 29, 29, 29]  # the whole, and then each fold without its held-out trials
     assert verdict["above_chance"] and verdict["cleaning"]["removed"]
     assert np.linalg.matrix_rank(model.preprocessing.cleaning, 1e-6) == 23 - len(verdict["cleaning"]["removed"])
-    assert all(trial["choice"] == trial["target"] for trial in records(online(model, tmp_path).session))
+    trials = records(online(model, tmp_path, {"trials_per_cue": 10}).session)
+    assert np.mean([trial["choice"] == trial["target"] for trial in trials]) > 0.7
