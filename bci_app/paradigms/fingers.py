@@ -12,7 +12,7 @@ from bci_app.paradigms.protocol import Decoding, Protocol, check_size, confidenc
 from bci_app.paradigms.trials import Block, Mode, Onset, Plan, Prompt, Question, Stimulation, Trial, page
 from hardware.scene import GREY, Scene, Text
 
-_STOP = Text("Space or Esc stops the pulses at once", y=-0.45, height=0.026, colour=GREY)
+_STOP = Text("Enter stops the pulses at once", y=-0.45, height=0.026, colour=GREY)
 
 
 def _heading(text: str) -> Scene:
@@ -55,7 +55,7 @@ class Fingers(Protocol):
         found = "" if mode == "calibration" else " A red band then shows the finger that the computer found."
         body = (
             f"You will feel short pulses on four fingers.\n\n{task}{found}\n\n"
-            "Keep your hands still. The space bar or Esc stops the pulses at once."
+            "Keep your hands still. While pulses run, Enter stops them at once."
         )
         return Plan((page("Attend to one finger", body, ("Count the pulses on one finger.",)),), tuple(blocks))
 
