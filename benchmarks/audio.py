@@ -15,6 +15,7 @@ from bci_app.common.rig import Rig
 from bci_app.workflows import sessions
 from bci_app.workflows.wiring import Setup
 from hardware import sound
+from hardware.sound_devices import portaudio
 from tests.support import (
     Scripted,
     calibrated,
@@ -69,7 +70,7 @@ def main(folder: Path, with_console: bool) -> None:
             stack.enter_context(running("console"))
             time.sleep(5)
         stack.enter_context(
-            sound.portaudio().InputStream(
+            portaudio().InputStream(
                 48000, 0, "system", 1, "float32", 0.2, callback=lambda x, *_: heard.append(x[:, 0] != 0)
             )
         )

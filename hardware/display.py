@@ -1,24 +1,36 @@
 """The participant's screen and keyboard. A window belongs to the main thread."""
 
+import ctypes
 import os
 import subprocess
 import sys
 from collections import deque
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
+from hardware.desktop import DISPLAY_LOST
 from hardware.errors import DeviceError
 from hardware.scene import BACKGROUND, Disc, Scene, Shape, Text
 
+OPERATORS_SCREEN = 1  # the main monitor, where the terminal or the console is taken to be
+_PROBE_S = 60
+
 
 class Display(Protocol):
+    may_cover_operator: bool
+    on_lost: Callable[[DeviceError], None]  # called at once if the connection to the desktop breaks
+
     def show(self, scene: Scene) -> None: ...
 
     def keys(self) -> list[str]:
         """Names of the keys pressed since the last call: "space", "escape", "return", "1", "p" and so on."""
 
-    def focus(self) -> None:
-        """Ask the desktop to send keys here."""
+    def step_aside(self) -> None:
+        """Leave the screen, and the keyboard, to what lies behind."""
+
+    def come_back(self) -> None:
+        """Be seen, and ask the desktop to send keys here."""
 
     def close(self) -> None: ...
 
@@ -28,10 +40,40 @@ def window_possible() -> bool:
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         return False
     probe = [sys.executable, "-c", "import pyglet; pyglet.window.Window(visible=False).close()"]
-    return subprocess.run(probe, capture_output=True, timeout=60).returncode == 0
+    nothing = subprocess.DEVNULL  # on Windows a child hangs at start if it shares an input pipe that is being read
+    try:
+        return subprocess.run(probe, stdin=nothing, stdout=nothing, stderr=nothing, timeout=_PROBE_S).returncode == 0
+    except (subprocess.TimeoutExpired, OSError):
+        return False
+
+
+_XHandler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
+
+
+class _XConnection:
+    """Xlib ends the whole process when its server goes. This tells us first, and keeps the process where it can."""
+
+    def __init__(self, display: Any, on_lost: Callable[[], None]) -> None:
+        self._xlib = ctypes.CDLL("libX11.so.6")
+        self._display = display
+        self._on_lost = on_lost
+        self._handler = _XHandler(self._handle)
+        self._xlib.XSetIOErrorHandler(self._handler)
+        if hasattr(self._xlib, "XSetIOErrorExitHandler"):  # from libX11 1.7 on
+            self._xlib.XSetIOErrorExitHandler(display, self._handler, None)
+
+    def probe(self) -> None:
+        """OpenGL crashes on a dead connection, so this must find out first."""
+        self._xlib.XSync(self._display, False)
+
+    def _handle(self, display: object) -> int:
+        self._on_lost()
+        return 0
 
 
 class Window:
+    _connection: ClassVar[_XConnection]  # Xlib may call it for as long as the process lives
+
     def __init__(self, screen: int = 1, fullscreen: bool = True, size: tuple[int, int] = (1024, 640)) -> None:
         try:
             import pyglet
@@ -65,6 +107,26 @@ class Window:
         self._window.winHandle.push_handlers(on_close=self._on_close)
         self._stimulus = lru_cache(256)(self._build)
         self._scene: Scene = ()
+        self._fullscreen = fullscreen
+        self._is_aside = False
+        self._is_lost = False
+        self.may_cover_operator = screen == OPERATORS_SCREEN
+        self.on_lost: Callable[[DeviceError], None] = lambda error: None
+        if sys.platform == "linux":
+            Window._connection = _XConnection(self._window.winHandle._x_display, self._lose)
+
+    def _lose(self) -> None:
+        self._is_lost = True
+        self.on_lost(DeviceError(DISPLAY_LOST))
+
+    def _is_connected(self) -> bool:
+        if sys.platform == "linux" and not self._is_lost:
+            self._connection.probe()
+        return not self._is_lost
+
+    def _require_connection(self) -> None:
+        if not self._is_connected():
+            raise DeviceError(DISPLAY_LOST)
 
     def _on_close(self) -> bool:
         self._closed = True
@@ -86,8 +148,10 @@ class Window:
 
     def show(self, scene: Scene) -> None:
         self._scene = scene
-        self._draw()
-        self._window.flip()
+        self._require_connection()
+        if not self._is_aside:
+            self._draw()
+            self._window.flip()
 
     def picture(self) -> Any:
         """The current scene as a PIL image."""
@@ -98,21 +162,41 @@ class Window:
         return image
 
     def keys(self) -> list[str]:
+        if self._is_lost:
+            raise DeviceError(DISPLAY_LOST)
         names = [name.removeprefix("num_").replace("enter", "return") for name in self._event.getKeys()]
         return [*names, "escape"] if self._closed else names
 
-    def focus(self) -> None:
-        self._window.winHandle.activate()
+    def step_aside(self) -> None:
+        self._require_connection()
+        self._window.winHandle.set_visible(False)
+        self._is_aside = True
+
+    def come_back(self) -> None:
+        self._require_connection()
+        handle = self._window.winHandle
+        if self._is_aside:
+            self._is_aside = False
+            if self._fullscreen and sys.platform == "linux":  # a window manager forgets that of a hidden window
+                handle._set_wm_state("_NET_WM_STATE_FULLSCREEN")
+            handle.set_visible(True)
+            self.show(self._scene)
+        handle.activate()
 
     def close(self) -> None:
-        self._stimulus.cache_clear()
-        self._window.close()
+        if self._is_connected():
+            self._stimulus.cache_clear()
+            self._window.close()
+        else:
+            self._window._closed = True  # or PsychoPy would try at exit, and crash
 
 
 class VirtualDisplay:
     def __init__(self) -> None:
         self.scene: Scene = ()
         self.pressed: deque[str] = deque()
+        self.may_cover_operator = False
+        self.on_lost: Callable[[DeviceError], None] = lambda error: None
 
     def show(self, scene: Scene) -> None:
         self.scene = scene
@@ -120,8 +204,11 @@ class VirtualDisplay:
     def keys(self) -> list[str]:
         return [self.pressed.popleft() for _ in range(len(self.pressed))]
 
-    def focus(self) -> None:
-        """There is no desktop."""
+    def step_aside(self) -> None:
+        """It covers nothing."""
+
+    def come_back(self) -> None:
+        """It never left."""
 
     def close(self) -> None:
         self.scene = ()

@@ -1,8 +1,11 @@
 """LSL inlets that deliver stamps on this machine's clock and find their stream again after a loss."""
 
+import math
 import time
 from collections import deque
-from typing import Any, Protocol
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -13,7 +16,12 @@ from hardware.header import StreamHeader
 Chunk = tuple[np.ndarray, np.ndarray]  # samples by channels, and one stamp for each sample
 
 _SAME_CLOCK_S = 0.001  # a smaller offset is measuring noise between two programs on one clock
-_RESEARCH_S = 2.0
+_MEASURE_EVERY_S = 2.0
+_FIRST_ANSWER_S = 5.0
+_ANSWER_S = 1.0
+_SHORT_LOOK_S = 0.12
+_OUT_OF_SIGHT_S = 2.0  # the standing look asks about once a second
+_SETTLING_S = 1.0  # for which a stream may be missing from the standing look, which starts empty
 
 
 class EegSource(Protocol):
@@ -35,28 +43,43 @@ def _refuse_change(old: StreamHeader, new: StreamHeader) -> None:
 
 
 class _Inlet:
-    """liblsl's own recovery is silent and ignores the rate, so it is off and we reconnect ourselves."""
+    """liblsl's own recovery is silent and ignores the rate, so it is off and we reconnect ourselves.
+
+    A connection can also die with no reset, as when a phone leaves the Wi-Fi, and liblsl never notices that. So a
+    stream that has been silent for long, or out of sight, is opened anew as soon as it can be seen.
+    """
+
+    _longest_silence_s: ClassVar[float]
 
     def __init__(self, info: Any) -> None:
         self._lsl = lsl.library()
         self._failures = (self._lsl.util.LostError, self._lsl.util.TimeoutError)
-        self.name, self._host = info.name(), info.hostname()
+        self.name = info.name()
         self.offset_s = 0.0
+        self._host = info.hostname()
         self._inlet: Any = None
+        self._in_doubt = False  # the connection may have died
+        self._looked = time.monotonic()
         try:
-            self._open(info)
+            self._open(info, _FIRST_ANSWER_S)
         except self._failures as error:
             raise DeviceError(
                 f"Stream {lsl.describe(info)} is visible but does not answer. Check the firewall and the streamer."
             ) from error
+        self._resolver = self._lsl.ContinuousResolver(forget_after=_OUT_OF_SIGHT_S)
 
-    def _open(self, info: Any) -> None:
+    @property
+    def is_connected(self) -> bool:
+        return self._inlet is not None and not self._in_doubt
+
+    def _open(self, info: Any, timeout_s: float) -> None:
         inlet = self._lsl.StreamInlet(info, max_buflen=120, recover=False)
-        self._accept(inlet.info(5.0))
-        inlet.time_correction(5.0)
-        inlet.open_stream(5.0)
-        self._inlet, self._uid = inlet, info.uid()
-        self._heard = time.monotonic()
+        inlet.open_stream(timeout_s)  # first, since samples are kept from here on, and the rest takes most of a second
+        self._accept(inlet.info(timeout_s))
+        inlet.time_correction(timeout_s + 1)
+        self._inlet = inlet
+        self._in_doubt = False
+        self._heard = self._seen = time.monotonic()
         self._measure_offset()
 
     def _accept(self, info: Any) -> None:
@@ -67,20 +90,48 @@ class _Inlet:
         self.offset_s = offset if abs(offset) > _SAME_CLOCK_S else 0.0
         self._measured = time.monotonic()
 
-    def _reconnect(self) -> None:
-        self._heard = time.monotonic()
-        found = lsl.matching(lsl.visible_streams(0.3), "", self.name, self._host)
-        if len(found) == 1 and (self._inlet is None or found[0].uid() != self._uid):
-            self._open(found[0])
+    def _sightings(self, streams: Sequence[Any]) -> list[Any]:
+        return lsl.matching(streams, "", self.name, self._host)
 
-    def _pull(self, timeout_s: float, most: int, regular: bool) -> Chunk | None:
-        try:
-            if self._inlet is None or (regular and time.monotonic() - self._heard > _RESEARCH_S):
+    def _review_link(self) -> None:
+        now = time.monotonic()
+        if now - self._heard > self._longest_silence_s:
+            self._in_doubt = True
+        if now - self._looked > _SHORT_LOOK_S:
+            self._looked = now
+            if self._sightings(self._resolver.results()):
+                self._seen = now
+            elif now - max(self._seen, self._heard) > _SETTLING_S:
+                self._in_doubt = True
+
+    def _reconnect(self) -> None:
+        """Short looks find a restarted stream soonest. The standing one also hears the answers of a slow network."""
+        found = self._sightings(self._lsl.resolve_streams(_SHORT_LOOK_S))
+        if not found and time.monotonic() - self._heard > 2 * _OUT_OF_SIGHT_S:
+            found = self._sightings(self._resolver.results())
+        if self._inlet is not None and self._inlet.samples_available():
+            return  # it has come back by itself, with all that it held back
+        if len({info.uid() for info in found}) == 1:
+            with suppress(*self._failures):
+                self._open(found[0], _ANSWER_S)
+
+    def _pull(self, timeout_s: float, most: int) -> Chunk | None:
+        chunk = self._take(timeout_s, most)
+        if chunk is None:
+            self._review_link()
+            if not self.is_connected:
+                self._note_loss()
                 self._reconnect()
-            if self._inlet is None:
-                return None
-            now = time.monotonic()
-            if now - self._measured > _RESEARCH_S:
+        return chunk
+
+    def _note_loss(self) -> None:
+        """Samples may be missing from here until the next that comes."""
+
+    def _take(self, timeout_s: float, most: int) -> Chunk | None:
+        if self._inlet is None:
+            return None
+        try:
+            if time.monotonic() - self._measured > _MEASURE_EVERY_S:
                 self._measure_offset()
             samples, stamps = self._inlet.pull_chunk(timeout_s, most, min_samples=1, as_numpy=True)
         except self._failures:
@@ -88,15 +139,18 @@ class _Inlet:
             return None
         if not len(stamps):
             return None
-        self._heard = now
+        self._heard = time.monotonic()
+        self._in_doubt = False
         return samples, stamps + self.offset_s if self.offset_s else stamps
 
     def close(self) -> None:
         self._inlet = None
+        self._resolver = None
 
 
 class EegInlet(_Inlet):
     header: StreamHeader
+    _longest_silence_s = 2.0
 
     def _accept(self, info: Any) -> None:
         if info.channel_format() == self._lsl.cf_string or info.nominal_srate() <= 0:
@@ -112,13 +166,21 @@ class EegInlet(_Inlet):
 
     def pull(self, timeout_s: float) -> Chunk | None:
         """Wait for the first sample, then take whatever else is there."""
-        return self._pull(timeout_s, 512, regular=True)
+        return self._pull(timeout_s, 512)
 
 
 class TextInlet(_Inlet):
+    """Silence says nothing about an irregular stream, so only being out of sight puts it in doubt."""
+
+    _longest_silence_s = math.inf
+    outages = 0  # the looks that found it lost; while this rises, texts may be missed
+
+    def _note_loss(self) -> None:
+        self.outages += 1
+
     def pull(self, timeout_s: float) -> list[tuple[float, str]]:
         """Stamps and texts. Numeric codes come as their digits, and bytes that are not UTF-8 are replaced."""
-        chunk = self._pull(timeout_s, 64, regular=False)
+        chunk = self._pull(timeout_s, 64)
         if chunk is None:
             return []
         return [

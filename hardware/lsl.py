@@ -82,6 +82,14 @@ def matching(streams: Sequence[Any], kind: str, name: str, host: str) -> list[An
     ]
 
 
+class StreamAbsent(DeviceError):
+    """`others` are the streams of the wanted type that are there under another name."""
+
+    def __init__(self, message: str, others: Sequence[Any]) -> None:
+        super().__init__(message)
+        self.others = others
+
+
 def find_stream(kind: str, name: str = "", host: str = "", timeout_s: float = 10.0) -> Any:
     """The one matching stream. Two matches are refused, since either might be on another person's head."""
     deadline = time.monotonic() + timeout_s
@@ -96,16 +104,19 @@ def find_stream(kind: str, name: str = "", host: str = "", timeout_s: float = 10
                 "Switch one off, or choose with stream and host under [eeg] in the rig file."
             )
         if time.monotonic() >= deadline:
-            wanted = f'named "{name}"' if name else f"of type {kind}"
-            scope = (
-                "the other computer is on a different network"
-                if _network
-                else "it is on another computer or a phone (LSL's scope is this machine: pass --network)"
-            )
-            raise DeviceError(
-                f"No stream {wanted} was found. Seen: {'; '.join(map(describe, seen)) or 'nothing'}. "
-                f"Likely causes: the streamer is off; {scope}; a firewall blocks ports 16571-16604."
-            )
+            raise StreamAbsent(_explain_absence(kind, name, seen), matching(seen, kind, "", ""))
+
+
+def _explain_absence(kind: str, name: str, seen: Sequence[Any]) -> str:
+    wanted = f'named "{name}"' if name else f"of type {kind}"
+    if _network:
+        scope = "the other computer is on a different network"
+    else:
+        scope = "it is on another computer or a phone (LSL's scope is this machine: pass --network)"
+    return (
+        f"No stream {wanted} was found. Seen: {'; '.join(map(describe, seen)) or 'nothing'}. "
+        f"Likely causes: the streamer is off; {scope}; a firewall blocks ports 16571-16604."
+    )
 
 
 class TextOutlet:

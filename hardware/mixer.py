@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 _FADE_S = 0.01
-_HISTORY = 48
+_HISTORY = 48  # buffers
+_HISTORY_S = 0.5  # and no more of them than this, so that a card that slips is soon followed
+_LEAST_HISTORY = 8
 
 
 @dataclass
@@ -54,5 +56,7 @@ class Mixer:
 
         Scheduling only ever makes a callback late, so the line runs through the lower quartile.
         """
-        known = np.sort(self._origins[: self._calls])
+        calls = self._calls
+        recent = max(round(_HISTORY_S * self.rate_hz * calls / self.position), _LEAST_HISTORY)
+        known = np.sort(self._origins.take(range(calls - min(recent, calls, _HISTORY), calls), mode="wrap"))
         return float(known[len(known) // 4])

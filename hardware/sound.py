@@ -1,6 +1,7 @@
 """One output stream for ears and wrists that stays open; clips are scheduled on it by sample."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -10,9 +11,14 @@ import numpy as np
 from hardware.clock import Clock
 from hardware.errors import DeviceError
 from hardware.mixer import Clip, Mixer
+from hardware.sound_devices import find_device, portaudio
 
 OUTPUTS = ("left_ear", "right_ear", "left_wrist", "right_wrist")
 _SILENT_CALLBACK_S = 1.0
+_WAKING_S = 6.0
+_PACE_EVERY_S = 0.5
+_STEADY_S = 0.004  # the slip in that time at which a card counts as awake
+_LOST_TIME_S = 0.015  # the slip that counts as an underrun, where the driver reports none
 _log = logging.getLogger(__name__)
 
 
@@ -23,8 +29,9 @@ class Routing:
     channels: Sequence[int] = (1, 2, 3, 4)
     levels: Sequence[float] = (1.0, 1.0, 1.0, 1.0)
 
-    def apply(self, samples: np.ndarray) -> np.ndarray:
-        routed = np.zeros((len(samples), max(self.channels)), np.float32)
+    def apply(self, samples: np.ndarray, width: int = 0) -> np.ndarray:
+        """From frames by four outputs to frames by device channels, of which there are `width` at least."""
+        routed = np.zeros((len(samples), max(width, *self.channels)), np.float32)
         for column, name, channel, level in zip(samples.T, OUTPUTS, self.channels, self.levels):
             if not (peak := float(np.abs(column).max(initial=0))):
                 continue
@@ -56,96 +63,94 @@ class Sound(Protocol):
     def close(self) -> None: ...
 
 
-def portaudio() -> Any:
-    try:
-        import sounddevice
-    except OSError as error:
-        raise DeviceError(f"PortAudio is missing ({error}). On Debian: sudo apt-get install libportaudio2") from error
-    return sounddevice
+@dataclass(frozen=True)
+class CardSettings:
+    name: str
+    host_api: str = ""  # empty takes the best
+    rate_hz: int = 48000
+    highest_channel: int = 4  # that the rig connects, whether or not this session plays on it
+    latency_s: float = 0.0  # beyond what the driver reports
+    buffer_s: float = 0.0  # 0 takes the device's own
 
 
-def output_devices() -> list[dict[str, Any]]:
-    sd = portaudio()
-    return [
-        {**device, "host_api": sd.query_hostapis(device["hostapi"])["name"]}
-        for device in sd.query_devices()
-        if device["max_output_channels"]
-    ]
+class _Pace:
+    """Whether the card takes samples as fast as the clock runs."""
 
+    def __init__(self, mixer: Mixer, clock: Clock) -> None:
+        self._mixer = mixer
+        self._clock = clock
+        self._looked = clock.now()
+        self._origin = math.inf
 
-def default_device() -> dict[str, Any]:
-    """Only for demonstrations."""
-    index = portaudio().default.device[1]
-    if not (found := sorted(output_devices(), key=lambda device: device["index"] != index)):
-        raise DeviceError("There is no sound device.")
-    return found[0]
-
-
-def find_device(name: str, host_api: str, channels: int) -> dict[str, Any]:
-    """The one device with this name. Indices change on a replug, and a default may be the laptop's speaker."""
-    devices = output_devices()
-    offered = [device for device in devices if host_api.casefold() in device["host_api"].casefold()]
-    found = [device for device in offered if device["name"] == name] or [
-        device for device in offered if name and name.casefold() in device["name"].casefold()
-    ]
-    if len(found) != 1:
-        listing = "; ".join(f'"{d["name"]}" ({d["host_api"]}, {d["max_output_channels"]} ch)' for d in found or devices)
-        problem = f'{len(found)} sound devices match "{name}"' if name else "No sound device is chosen"
-        raise DeviceError(f"{problem}. There are: {listing or 'none'}. Set device and host_api under [sound].")
-    if (count := found[0]["max_output_channels"]) < channels:
-        raise DeviceError(
-            f'Sound device "{found[0]["name"]}" has {count} outputs, but channel {channels} is needed. '
-            "Use an audio-only protocol, another card, or another map under [sound.channels]."
-        )
-    return found[0]
+    def slip_s(self) -> float | None:
+        """How far the time of any given sample has moved since the last look; None until the next is due."""
+        if self._clock.now() - self._looked < _PACE_EVERY_S or not self._mixer.position:
+            return None
+        before = self._origin
+        self._looked = self._clock.now()
+        self._origin = self._mixer.origin()
+        return abs(self._origin - before)
 
 
 class SoundCard:
-    def __init__(
-        self,
-        clock: Clock,
-        name: str,
-        host_api: str = "",
-        rate_hz: int = 48000,
-        routing: Routing | None = None,
-        latency_s: float = 0.0,
-        buffer_s: float = 0.04,
-    ) -> None:
+    def __init__(self, clock: Clock, settings: CardSettings, routing: Routing | None = None) -> None:
         sd = portaudio()
-        self.rate_hz, self.routing, self.underruns = rate_hz, routing or Routing(), 0
+        self.rate_hz = settings.rate_hz
+        self.routing = routing or Routing()
+        self.underruns = 0
         self.times_trusted = True
-        self._clock, self._latency_s, self._mixer = clock, latency_s, Mixer(rate_hz)
-        self._called = clock.now()
-        self._reported_s = buffer_s
-        channels = max(self.routing.channels)
-        device = find_device(name, host_api, channels)
+        device = find_device(settings.name, settings.host_api, max(self.routing.channels))
+        self.width = device.width_for(max(settings.highest_channel, *self.routing.channels))
+        self.buffer_s = device.buffer_for(settings.buffer_s)
+        self._reports_times = device.reports_output_times
+        self._clock = clock
+        self._latency_s = settings.latency_s
+        self._mixer = Mixer(self.rate_hz)
+        self._reported_s = self.buffer_s
         try:
             self._stream = sd.OutputStream(
-                rate_hz, 0, device["index"], channels, "float32", buffer_s, callback=self._callback
+                samplerate=self.rate_hz,
+                device=device.index,
+                channels=self.width,
+                dtype="float32",
+                latency=self.buffer_s,
+                extra_settings=device.host_settings(),
+                callback=self._callback,
             )
-            self._reported_s = sensible(self._stream.latency, buffer_s)
+            self._reported_s = sensible(self._stream.latency, self.buffer_s)
             self._stream.start()
         except sd.PortAudioError as error:
             raise DeviceError(
-                f'Sound device "{device["name"]}" did not open at {rate_hz} Hz ({error}). Close other programs that '
-                f"use it, or set rate_hz under [sound]; its own rate is {device['default_samplerate']:g} Hz."
+                f'Sound device "{device.name}" did not open at {self.rate_hz} Hz ({error}). Close other programs that '
+                f"use it, or set rate_hz under [sound]; its own rate is {device.rate_hz:g} Hz."
             ) from error
         self._called = clock.now()
-        while self._mixer.position < 0.3 * rate_hz:
-            self.check()
-            clock.sleep(0.02)
+        self._reports_underruns = device.reports_underruns
+        self._pace = _Pace(self._mixer, clock)
+        self._wait_for_steady_pace()
         if not self.times_trusted:
-            _log.warning("The sound driver's output times make no sense; using its nominal latency instead.")
+            _log.warning("The sound driver's output times cannot be trusted, so markers go by its nominal latency.")
+
+    def _wait_for_steady_pace(self) -> None:
+        """A card that is waking up takes samples too slowly at first, so that no time of a sample can be foretold."""
+        deadline = self._clock.now() + _WAKING_S
+        while self._clock.now() < deadline:
+            self._require_callbacks()
+            slip_s = self._pace.slip_s()
+            if slip_s is not None and slip_s < _STEADY_S:
+                return
+            self._clock.sleep(0.02)
+        _log.warning("The sound card does not keep a steady pace, so markers may be off. Choose another host_api.")
 
     def _callback(self, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
         self._called = now = self._clock.now()
-        ahead = output_delay(time.outputBufferDacTime, time.currentTime)
+        ahead = output_delay(time.outputBufferDacTime, time.currentTime) if self._reports_times else None
         self.times_trusted = ahead is not None
         self.underruns += bool(status.output_underflow)
         self._mixer.fill(out, now + (self._reported_s if ahead is None else ahead))
 
     def play(self, samples: np.ndarray, at: float) -> None:
-        routed = self.routing.apply(samples)
+        routed = self.routing.apply(samples, self.width)
         self._let_fade()
         start = round((at - self._latency_s - self._mixer.origin()) * self.rate_hz)
         self._mixer.clip = Clip(routed, max(start, self._mixer.position), len(routed))
@@ -171,6 +176,11 @@ class SoundCard:
             self._clock.sleep(0.002)
 
     def check(self) -> None:
+        self._require_callbacks()
+        if not self._reports_underruns and (self._pace.slip_s() or 0) > _LOST_TIME_S:
+            self.underruns += 1
+
+    def _require_callbacks(self) -> None:
         if self._clock.now() - self._called > _SILENT_CALLBACK_S:
             raise DeviceError("The sound card stopped asking for samples. Plug it in again, then resume the session.")
 

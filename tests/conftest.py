@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 import uuid
 from pathlib import Path
@@ -49,6 +50,12 @@ def jack():
         pytest.skip("the JACK dummy card is set up for Linux")
     with support.jack_server():
         yield
+
+
+@pytest.fixture
+def version1_session(tmp_path):
+    """A copy of the stored sample: an online fingers session that was stopped."""
+    return shutil.copytree(Path(__file__).parent / "formats/version1/session", tmp_path / "P1" / "session")
 
 
 @pytest.fixture(scope="session")

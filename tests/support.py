@@ -2,10 +2,12 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from unittest import mock
 
 import numpy as np
 from typer.testing import CliRunner
@@ -22,7 +24,7 @@ from bci_app.storage.recording import Recording
 from bci_app.storage.session import trial_records
 from bci_app.workflows import sessions
 from bci_app.workflows.wiring import Setup, Simulation
-from hardware import lsl, sound
+from hardware import lsl, sound_devices
 from hardware.inlets import TextInlet
 
 BCI = [sys.executable, "-m", "bci_app"]
@@ -84,6 +86,14 @@ def running(*arguments, **options):
             process.kill()
 
 
+def interrupt(process):
+    """Ctrl-C. Windows cannot send that to one child alone, so there the operator types a stop."""
+    if sys.platform == "win32":
+        print("stop", file=process.stdin, flush=True)
+    else:
+        process.send_signal(signal.SIGINT)
+
+
 def eventually(look, patience_s=60):
     """For real sockets and processes, which no virtual clock can hurry."""
     deadline = time.monotonic() + patience_s
@@ -102,7 +112,7 @@ def jack_server(period=2048):
     name = os.environ["JACK_DEFAULT_SERVER"]
     command = f"jackd -n {name} --no-realtime -d dummy -r 48000 -p {period} -C 4 -P 4".split()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-        portaudio = sound.portaudio()
+        portaudio = sound_devices.portaudio()
         try:
             subprocess.run(["jack_wait", "-w", "-t", "20"], capture_output=True, check=True)
             portaudio._terminate()  # PortAudio looks for devices only when it starts
@@ -116,14 +126,19 @@ def jack_server(period=2048):
 
 
 @contextmanager
-def x_server():
+def x_server(*, with_manager=False):
+    """One monitor, which DISPLAY names meanwhile."""
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
-        try:
-            yield
-        finally:
-            server.terminate()
+    with ExitStack() as stack:
+        server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
+        stack.callback(server.terminate)
+        stack.callback(server.send_signal, signal.SIGCONT)  # a test may have frozen it
+        stack.enter_context(mock.patch.dict(os.environ, DISPLAY=f":{int(server.stdout.readline())}"))
+        if with_manager:
+            manager = stack.enter_context(subprocess.Popen("openbox", stderr=subprocess.DEVNULL))
+            stack.callback(manager.kill)
+            eventually(lambda: subprocess.run(["xdotool", "get_num_desktops"], capture_output=True).returncode == 0)
+        yield server
 
 
 def press(key):

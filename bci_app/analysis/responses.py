@@ -1,11 +1,13 @@
 """Evoked responses and spectra of labelled epochs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
 
 from bci_app.decoding.examples import Examples, collect
+from bci_app.decoding.pulse_delay import measure_pulse_delays
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
@@ -20,6 +22,7 @@ def for_viewing(recordings: Sequence[Recording], protocol: Protocol, mains_hz: f
     rate_hz, erp = min(125.0, *(recording.rate_hz for recording in recordings)), protocol.kind == "erp"
     window_s = (min(start_s, -0.2) if erp else start_s, end_s)
     steps = Preprocessing((0.1, 30.0) if erp else (1.0, 55.0), rate_hz, window_s, mains_hz, protocol.pulse_every_s())
+    steps = replace(steps, pulse_delays_s=measure_pulse_delays(recordings, protocol))
     examples = collect(recordings, protocol, steps)
     if erp:
         epochs = examples.epochs

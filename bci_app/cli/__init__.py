@@ -6,7 +6,7 @@ import sys
 import typer
 
 from bci_app.cli import files, rig, sessions, streams, studies
-from bci_app.common.errors import BciError
+from bci_app.common.errors import BciError, Stopped
 from bci_app.common.text import printable
 from hardware.errors import DeviceError
 from stimuli.errors import SpeechError
@@ -33,5 +33,7 @@ def main() -> None:
         app(prog_name="bci")
     except (BciError, DeviceError, SpeechError) as error:
         sys.exit(printable("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())])))
+    except Stopped as stop:
+        sys.exit(printable(f"Stopped by {stop}."))
     except MemoryError:
         sys.exit("Error: this needs more memory than the machine has. Use a shorter recording or fewer channels.")

@@ -1,6 +1,5 @@
 """Commands that prepare the rig and the participant."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from typer import Exit, Option, Typer
 
 from bci_app.cli import options as o
 from bci_app.cli.printing import print_json
-from bci_app.common.errors import BciError
+from bci_app.common.errors import BciError, Stopped
 from bci_app.common.text import quoted
 
 app = Typer()
@@ -29,10 +28,9 @@ def threshold(
     """Find the sensory threshold of each finger, and store twice that as its current."""
     from bci_app.cli import setups
     from bci_app.common.rig import load_rig
-    from bci_app.loop.arming import listed
-    from bci_app.loop.controls import Stopped
     from bci_app.paradigms.catalogue import load_protocol
     from bci_app.paradigms.fingers import Fingers
+    from bci_app.paradigms.hands import listed
     from bci_app.workflows.thresholds import measure
 
     if not isinstance(chosen := load_protocol(protocol), Fingers):
@@ -57,7 +55,11 @@ def check(
     play: Annotated[
         bool | None, Option(help="Try each ear and wrist in turn.  [default: if someone can answer]")
     ] = None,
-    loopback: Annotated[int, Option(min=0, metavar="INPUT", help="Measure audio latency into this input.")] = 0,
+    loopback: Annotated[
+        str, Option(metavar="[DEVICE:]INPUT", help='Measure audio latency into this input, such as 1 or "Line In:1".')
+    ] = "",
+    participant: Annotated[str, Option(metavar="ID", help="Keep the chosen sound levels for this person.")] = "",
+    protocol: Annotated[str, Option(help="Fail unless the rig can run this one.  [default: list those it can]")] = "",
     as_json: o.Json = False,
     sessions: o.Sessions = Path("sessions"),
     eeg_stream: o.EegStream = "",
@@ -72,28 +74,35 @@ def check(
 
     from bci_app.cli import setups
     from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
-    from bci_app.loop.controls import Stopped
     from bci_app.loop.operator import Operator
+    from bci_app.paradigms.catalogue import load_protocol
     from bci_app.workflows import checking
+    from bci_app.workflows.sound_check import SoundTests, parse_loopback
 
-    path, simulated, findings = rig or DEFAULT_RIG, setups.simulation(simulate, fast, 1.0, faults), []
+    path = rig or DEFAULT_RIG
+    wanted = load_protocol(protocol) if protocol else None
+    simulated = setups.simulation(simulate, fast, 1.0, faults)
     settings = load_rig(path) if path.exists() else Rig()
     setup = setups.setup(settings, sessions, from_console, simulated, network, eeg_stream=eeg_stream)
-    setup = replace(setup, operator=Operator()) if as_json else setup
-    play = not as_json and (from_console or sys.stdin.isatty() if play is None else play)
+    if as_json:
+        setup = replace(setup, operator=Operator())
+        play = False
+    elif play is None:
+        play = setup.operator.is_present
+    sound_tests = SoundTests(play, parse_loopback(loopback), participant.strip())
     try:
-        for finding in checking.check(setup, path, seconds, play, loopback):
-            findings.append(finding)
-            setup.operator.say(f"{finding.level.upper():8} {finding}")
+        checked = checking.check(setup, path, seconds, sound_tests, wanted)
     except Stopped as stop:
         raise BciError(f"Stopped by {stop}. Run bci check again.") from stop
-    passed = all(finding.level != "failure" for finding in findings)
     if as_json:
-        print_json({"passed": passed, "findings": [asdict(finding) for finding in findings]})
-    setup.operator.say("The rig is ready." if passed else "The rig is not ready. Put the failures right.")
-    setups.suggest(setup, "bci calibrate PROTOCOL --participant ID" if passed else "bci check")
-    if not passed:
+        findings = [asdict(finding) for finding in checked.findings]
+        lacking = {name: why for name, why in checked.obstacles.items() if why}
+        print_json({"passed": checked.passed, "findings": findings, "ready_for": checked.ready_for, "lacking": lacking})
+    setup.operator.say(checked.describe())
+    if not checked.passed:
+        setups.suggest(setup, "bci check")
         raise Exit(1)
+    setups.suggest(setup, f"bci calibrate {quoted(protocol or 'PROTOCOL')} --participant {quoted(participant or 'ID')}")
 
 
 @app.command()

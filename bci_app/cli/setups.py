@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from bci_app.cli.terminal import Terminal, operator_for
+from bci_app.cli.console_pipes import ConsolePipes
+from bci_app.cli.terminal import Terminal
 from bci_app.common.rig import Rig
 from bci_app.common.text import quoted
 from bci_app.decoding.verdict import verdict_lines
@@ -11,12 +12,19 @@ from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import Traits
 from bci_app.workflows.sessions import Outcome
 from bci_app.workflows.wiring import Setup, Simulation
+from hardware.terminal import open_keyboard
 
 
 def simulation(simulate: bool, fast: bool, attention: float, faults: list[str] | None) -> Simulation | None:
     if not (simulate or fast):
         return None
     return Simulation(Traits(attention), Build(faults=tuple(map(Fault.parse, faults or ()))), fast)
+
+
+def operator_for(from_console: bool) -> Terminal | ConsolePipes:
+    operator = ConsolePipes(open_keyboard()) if from_console else Terminal(open_keyboard())
+    operator.listen()
+    return operator
 
 
 def setup(

@@ -1,13 +1,9 @@
-"""The operator at a terminal, or at the far end of the console's pipes."""
+"""The operator at a terminal."""
 
-import json
-import os
-import sys
 import threading
+import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import asdict
-from typing import Any
+from contextlib import AbstractContextManager, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -15,37 +11,70 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from bci_app.cli.printing import progress_bar
 from bci_app.common.text import printable
 from bci_app.loop.operator import COMMANDS, Operator
+from bci_app.loop.safety.keys import LONGEST_SILENCE_S, Heartbeat, handle_armed_terminal_key
 from bci_app.loop.status import Status
+from hardware.terminal import Keyboard
 
 
-class _Listening(Operator):
-    def listen(self) -> None:
-        threading.Thread(target=self._read, name="operator", daemon=True).start()
-
-    def _read(self) -> None:
-        """Unbuffered, since a thread that waits inside sys.stdin holds a lock that Python needs to exit."""
-        pending = b""
-        with suppress(OSError, ValueError, AttributeError):
-            while data := os.read(sys.stdin.fileno(), 4096):
-                *lines, pending = (pending + data).split(b"\n")
-                for line in lines:
-                    self.command(line.decode(self._encoding(), errors="replace"))
-        self.leave()
-
-    def _encoding(self) -> str:
-        return sys.stdin.encoding
-
-    def close(self) -> None:
-        """The session is over."""
-
-
-class Terminal(_Listening):
-    def __init__(self) -> None:
+class Terminal(Operator):
+    def __init__(self, keyboard: Keyboard | None) -> None:
         super().__init__()
+        self.is_present = keyboard is not None and keyboard.is_terminal
+        self._keyboard = keyboard
+        self._heartbeat = Heartbeat("the terminal")
+        self._can_prove_life: bool | None = None  # not known until it has been tried
+        self._is_being_tried = False
+        self._line = ""
         self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._bar: Progress | None = None
         self._printed: tuple[object, ...] = ()
         self._greeted = False
+
+    def listen(self) -> None:
+        threading.Thread(target=self._read, name="operator", daemon=True).start()
+
+    @property
+    def _keys_stop(self) -> bool:
+        return self.switch.armed and not self._asking
+
+    def _read(self) -> None:
+        try:
+            with suppress(EOFError, OSError):
+                while self._keyboard:
+                    typed = self._keyboard.read(key_by_key=self._keys_stop or self._is_being_tried)
+                    for character in typed.text:
+                        self.take_key(character)
+                    if typed.is_alive:
+                        self._heartbeat.beat()
+        finally:
+            self.leave()
+
+    def take_key(self, character: str) -> None:
+        line = self._line
+        if character == "\n":
+            self._line = ""
+        elif character == "\b":
+            self._line = line[:-1]
+        else:
+            self._line = line + character
+        if self._keys_stop:
+            handle_armed_terminal_key(self.switch, character, line)
+        elif character == "\n":
+            self.command(line)
+
+    def heartbeat(self) -> Heartbeat | None:
+        """A pipe cannot answer, nor can a program that poses as a terminal. One that answers once is held to it."""
+        if self._can_prove_life is None:
+            self._can_prove_life = self.is_present and self._answers_in_time()
+        return self._heartbeat if self._can_prove_life else None
+
+    def _answers_in_time(self) -> bool:
+        began = time.monotonic()
+        self._is_being_tried = True
+        while self._heartbeat.latest < began and time.monotonic() - began < LONGEST_SILENCE_S:
+            time.sleep(0.01)
+        self._is_being_tried = False
+        return self._heartbeat.latest >= began
 
     def say(self, text: str) -> None:
         with suppress(OSError):
@@ -55,70 +84,47 @@ class Terminal(_Listening):
         return progress_bar(title)
 
     def pose(self, question: str) -> None:
-        self.close()
+        self._line = ""
+        self._remove_bar()
         self.say(question)
 
-    def close(self) -> None:
-        bar, self._bar = self._bar, None
+    def _remove_bar(self) -> None:
+        bar = self._bar
+        self._bar = None
         if bar:
-            bar.stop()
+            with suppress(OSError):
+                bar.stop()
 
     def show(self, status: Status) -> None:
         if status.phase == "ended" or self._asking:
-            return self.close()
-        left = f"{status.time_left()} | " if status.trials else ""
-        if not self._console.is_terminal:
-            if (now := (status.phase, status.armed, 0 if status.trials else status.finished)) != self._printed:
-                self._printed = now
-                self.say(f"{status.finished}/{status.trials or '-'} | {left}{status.line()}")
+            self._remove_bar()
             return
+        line = status.line()
+        if status.trials:
+            line = f"{status.time_left()} | {line}"
+        if self._console.is_terminal:
+            with suppress(OSError):  # a closed terminal ends the session by its signal
+                self._draw_bar(status, printable(line))
+        else:
+            self._print_if_changed(status, line)
+
+    def _print_if_changed(self, status: Status, line: str) -> None:
+        state = (status.phase, status.armed, 0 if status.trials else status.finished)
+        if state != self._printed:
+            self._printed = state
+            self.say(f"{status.finished}/{status.trials or '-'} | {line}")
+
+    def _draw_bar(self, status: Status, line: str) -> None:
         if not self._greeted:
             self._greeted = True
             self.say(COMMANDS)
-        if not (bar := self._bar):
+        bar = self._bar
+        if not bar:
             columns = (BarColumn(12), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
             self._bar = bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
             bar.add_task("")
             bar.start()
-        line = printable(left + status.line())
         if (line, status.finished) != self._printed:  # drawing would wipe what is being typed
-            self._printed = line, status.finished
+            self._printed = (line, status.finished)
             bar.update(bar.task_ids[0], description=line, completed=status.finished, total=status.trials or None)
             bar.refresh()
-
-
-class Piped(_Listening):
-    """One JSON object a line goes out. If the pipe closes, the console has died, and the session pauses."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._lock = threading.Lock()
-
-    def _encoding(self) -> str:
-        return "utf-8"
-
-    def tell(self, event: str, **fields: Any) -> None:
-        with self._lock, suppress(OSError):
-            os.write(1, (json.dumps({"event": event, **fields}) + "\n").encode())
-
-    def say(self, text: str) -> None:
-        self.tell("say", text=text)
-
-    def progress(self, title: str) -> AbstractContextManager[Callable[[float, float], None]]:
-        return nullcontext(lambda done, total: self.tell("progress", text=title, share=done / total))
-
-    def pose(self, question: str) -> None:
-        self.tell("ask", text=question)
-
-    def show(self, status: Status) -> None:
-        self.tell("status", **asdict(status))
-
-    def leave(self) -> None:
-        super().leave()
-        self.controls.pause()
-
-
-def operator_for(from_console: bool) -> Terminal | Piped:
-    operator = Piped() if from_console else Terminal()
-    operator.listen()
-    return operator

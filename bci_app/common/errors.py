@@ -8,6 +8,10 @@ class BciError(Exception):
     """Something the user can put right. The message names the cause and the fix."""
 
 
+class Stopped(Exception):
+    """The command ends here, on purpose. The message completes the sentence "Stopped by ..."."""
+
+
 def extra(module: str, name: str, purpose: str) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:

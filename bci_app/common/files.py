@@ -1,10 +1,28 @@
 """Writing a file so that a crash leaves the old one or the new one, never half of either."""
 
+import errno
+import logging
 import os
 import uuid
 from pathlib import Path
 
 from bci_app.common.errors import BciError
+
+_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_log = logging.getLogger(__name__)
+
+
+class FileInUse(BciError):
+    """Another program holds the file, as Excel does on Windows."""
+
+
+def advise(error: OSError) -> str:
+    """What to do about a failed write."""
+    if error.errno in _FULL:
+        return "Free some space."
+    if isinstance(error, PermissionError):
+        return "Choose a folder that you may write to."
+    return "Check the path and the disk, or choose another place."
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -16,11 +34,30 @@ def write_atomically(path: Path, content: str | bytes) -> None:
                 file.write(content.encode(errors="replace") if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
+            _replace(partial, path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise BciError(f"{path} cannot be written: {error.strerror}. Free some space or choose another.") from error
+        raise BciError(f"{path} cannot be written: {error.strerror}. {advise(error)}") from error
+
+
+def _replace(partial: Path, path: Path) -> None:
+    try:
+        partial.replace(path)
+    except PermissionError as error:  # the folder can be written to, so it is this file that is held
+        raise FileInUse(f"{path} is open in another program, or read-only. Close it, then try again.") from error
+
+
+def write_or_put_beside(path: Path, content: str | bytes) -> Path:
+    """For a table or page that can be made again: while the old one is held open, the new one gets another name."""
+    try:
+        write_atomically(path, content)
+    except FileInUse:
+        beside = unused(path)
+        write_atomically(beside, content)
+        _log.warning("%s is open in another program, so the new one was written as %s.", path, beside.name)
+        return beside
+    return path
 
 
 def unused(path: Path) -> Path:

@@ -42,7 +42,7 @@ class Channels(Settings):
 
 
 class Levels(Settings):
-    left_ear: float = setting(0.25, "gain from 0 to 1", gt=0, le=1)
+    left_ear: float = setting(0.25, "gain from 0 to 1, for participants without levels of their own", gt=0, le=1)
     right_ear: float = setting(0.25, "", gt=0, le=1)
     left_wrist: float = setting(0.5, "", gt=0, le=1)
     right_wrist: float = setting(0.5, "", gt=0, le=1)
@@ -50,9 +50,11 @@ class Levels(Settings):
 
 class SoundSettings(Settings):
     device: str = setting("", "the card's name, or a part of it that no other has")
-    host_api: str = setting("", "such as ASIO, WASAPI, Core Audio, ALSA or JACK")
+    host_api: str = setting("", "such as ASIO, WASAPI, Core Audio, ALSA or JACK; empty takes the best")
     rate_hz: int = setting(48000, "", ge=16000, le=192000)
-    buffer_s: float = setting(0.04, "output buffer; raise it if there are underruns", ge=0.001, le=0.5)
+    buffer_s: float = setting(
+        0.0, "output buffer; 0 takes the device's own. Raise it if there are underruns", ge=0, le=0.5
+    )
     latency_s: float = setting(
         0.0, "delay beyond what the driver reports; bci check --loopback measures it", ge=-0.5, le=0.5
     )

@@ -3,7 +3,9 @@
 import json
 import sys
 
-from PyQt6.QtCore import QObject, QProcess, QProcessEnvironment, pyqtSignal
+from PyQt6.QtCore import QObject, QProcess, QProcessEnvironment, QTimer, pyqtSignal
+
+_PATIENCE_MS = 5000
 
 
 class Command(QObject):
@@ -18,6 +20,9 @@ class Command(QObject):
         self.process.setProcessEnvironment(environment)
         self.process.readyReadStandardOutput.connect(self._read)
         self.process.finished.connect(self._finish)
+        self._patience = QTimer(self)
+        self._patience.setSingleShot(True)
+        self._patience.timeout.connect(self.process.kill)
 
     @property
     def running(self) -> bool:
@@ -31,6 +36,12 @@ class Command(QObject):
             self.process.write(f"{' '.join(line.split())}\n".encode(errors="replace"))
             self.process.waitForBytesWritten(100)  # a stop must not wait for the next repaint
 
+    def end(self) -> None:
+        """Interrupt it, and kill it if that fails. On Windows, `QProcess.terminate` would do nothing to it."""
+        if self.running and not self._patience.isActive():
+            self.send("quit")
+            self._patience.start(_PATIENCE_MS)
+
     def _read(self) -> None:
         while self.process.canReadLine():
             try:
@@ -41,6 +52,7 @@ class Command(QObject):
                 self.told.emit(message)
 
     def _finish(self, code: int, status: QProcess.ExitStatus) -> None:
+        self._patience.stop()
         self._read()
         errors = self.process.readAllStandardError().data().decode(errors="replace").strip()
         crashed = status != QProcess.ExitStatus.NormalExit

@@ -43,10 +43,10 @@ class Choices:
         if step == "resume":
             return [*words, "--", session]
         words += [f"--sessions={self.sessions}"] + ["--simulate"] * self.simulate
-        words += [f"--participant={self.participant}"] * (step != "check")
+        words.append(f"--participant={self.participant}")
         if step == "calibrate":
             return [*words, *self.more.get(step, ()), "--", self.protocol]
-        words += [f"--protocol={self.protocol}"] * (step != "check")
+        words.append(f"--protocol={self.protocol}")
         words += ["--confirm"] * (self.confirm_only and step == "threshold")
         if step == "online":
             words += ["--free"] * self.free + [f"--accuracy={self.accuracy:g}"] * bool(self.accuracy)

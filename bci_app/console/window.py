@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt, QTimer, QUrl
-from PyQt6.QtGui import QCloseEvent, QDesktopServices, QKeyEvent, QKeySequence, QShortcut
+from PyQt6.QtGui import QCloseEvent, QDesktopServices, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QApplication, QHBoxLayout, QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
 
 from bci_app.common.errors import BciError
@@ -18,8 +18,12 @@ from bci_app.console.feed import Feed, status_from
 from bci_app.console.form import Form
 from bci_app.console.signals import Signals
 from bci_app.console.steps import HINTS, STEPS, Choices, Day
+from bci_app.console.stop_keys import StopKeys
 from bci_app.console.widgets import STYLE, QuestionPanel, StatusPanel, button, label, row
 from bci_app.loop.status import Status
+
+_NOTE = "A note for the recording, then Enter"
+_NOTE_WHILE_ARMED = "Armed: keys only stop. Pause to write a note"
 
 
 class Console(QWidget):
@@ -37,6 +41,7 @@ class Console(QWidget):
         self.pause = button("Pause", lambda: self.command.send("resume" if self.status.paused else "pause"))
         self.enough = button("End after this trial", lambda: self.command.send("enough"))
         self.stop = button("STOP (Esc)", self._stop)
+        self.stop_keys = StopKeys(self, self.command.send)
         self._lay_out()
         self.command.told.connect(self._hear)
         self.command.ended.connect(self._ended)
@@ -55,7 +60,6 @@ class Console(QWidget):
         self.log.setFixedHeight(130)
         self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # neither may swallow a stop key unasked
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self.note.setPlaceholderText("A note for the recording, then Enter")
         side = QWidget()
         side.setFixedWidth(320)
         left, right, whole = QVBoxLayout(side), QVBoxLayout(), QHBoxLayout(self)
@@ -74,7 +78,7 @@ class Console(QWidget):
         self.resize(1340, 700)
 
     def _start_afresh(self) -> None:
-        self.day, self._pulses = Day(self.day.done & {"check"}), self.form.choices.has_pulses()
+        self.day, self._pulses = Day(), self.form.choices.has_pulses()
         self.verdict.setText("")
         with suppress(BciError):  # the next command will say what is wrong
             self.feed.settings = load_rig(self.form.choices.rig or None).eeg
@@ -93,15 +97,9 @@ class Console(QWidget):
     def _stop(self) -> None:
         """A second press also ends a command that is past listening, such as one that is training."""
         self.command.send("stop")
-        if self._stopping and self.command.running:
-            self.command.process.terminate()
+        if self._stopping:
+            self.command.end()
         self._autoplay, self._stopping = False, True
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        """The participant's stop keys work here too, in case this window has the keyboard."""
-        large = event.key() in (Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter)
-        if large and self.status.armed and self.focusWidget() is not self.note:
-            self.command.send("stop")
 
     def _send_note(self) -> None:
         if self.note.text().strip():
@@ -116,6 +114,10 @@ class Console(QWidget):
                 self.log.appendPlainText(message["text"])
             case "ask":
                 self.question.pose(message["text"])
+                self._come_forward()
+            case "armed":
+                self.stop_keys.set_armed(message["armed"])
+                self._refresh_controls()
             case "progress":
                 self.panel.progress(message["text"], message["share"])
             case "status":
@@ -133,7 +135,14 @@ class Console(QWidget):
                     "Stopped" if message["stopped_by"] else "Finished", self.status.finished / (self.status.trials or 1)
                 )
 
+    def _come_forward(self) -> None:
+        """No question may be hidden."""
+        self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+        self.raise_()
+        QApplication.alert(self)
+
     def _ended(self, succeeded: bool, errors: str) -> None:
+        self.stop_keys.set_armed(False)
         self.question.hide()
         self.feed.wanted, self.status = "", Status()
         if errors:
@@ -164,13 +173,15 @@ class Console(QWidget):
                 widget.setProperty("next", step == following)
                 widget.setStyleSheet("")  # makes Qt look at the property again
         recording = running and bool(status.mode) and status.phase != "ended"
-        for control in (self.pause, self.enough, self.note):
+        for control in (self.pause, self.enough):
             control.setEnabled(recording)
+        self.note.setEnabled(recording and not self.stop_keys.armed)
+        self.note.setPlaceholderText(_NOTE_WHILE_ARMED if self.stop_keys.armed else _NOTE)
         self.stop.setEnabled(running)
         self.form.setEnabled(not running and not watched)
         self.form.confirm_only.setVisible(self._pulses)
         self.pause.setText("Go on" if status.paused else "Pause")
-        hint = f"Next: {HINTS[following]}" if named or following == "check" else "Next: type the participant's code."
+        hint = f"Next: {HINTS[following]}" if named else "Next: type the participant's code."
         if watched:
             hint = f"Watching a session that was started elsewhere ({status.protocol}, {status.mode}). Read-only."
             self.panel.display(watched)

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
 
-from bci_app.decoding.decoders import estimator_for, preprocessing_for
+from bci_app.decoding.decoders import estimator_for, preprocessing_from
 from bci_app.decoding.estimators.base import Estimator, two_columns
 from bci_app.decoding.examples import Examples, by_condition, collect
 from bci_app.decoding.validation import held_out_logits, p_value
@@ -51,7 +51,7 @@ def not_the_brain(
         return []
     protocol, erp = changed(protocol, decoding={"decoder": "auto"}), protocol.kind == "erp"
     rate_hz, warnings = min(recording.rate_hz for recording in recordings), []
-    steps, channels = preprocessing_for(protocol, rate_hz, mains_hz), protocol.decoding.channels
+    steps, channels = preprocessing_from(recordings, protocol, mains_hz), protocol.decoding.channels
     eyes = [name for name in channels if name in NEAR_EYES]
     rivals: list[tuple[str, str, Examples, Estimator | None]] = []
     if eyes:

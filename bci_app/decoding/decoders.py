@@ -1,6 +1,7 @@
 """The named decoders: the preprocessing and the estimator of each."""
 
-from dataclasses import astuple
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.auto_erp import AutoErp
@@ -9,8 +10,10 @@ from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.estimators.eegnet import EegNet, require_torch
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.decoding.estimators.swlda import StepwiseLda
+from bci_app.decoding.pulse_delay import measure_pulse_delays
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
+from bci_app.storage.recording import Recording
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     kind.__name__: kind for kind in (AutoErp, AutoSustained, EegNet, FftLda, StepwiseLda)
@@ -51,6 +54,12 @@ def preprocessing_for(protocol: Protocol, rate_hz: float, mains_hz: float = 50) 
     if protocol.decoding.decoder in _SWLDA_WINDOWS_S:
         start_s = -0.2  # for its baseline
     return Preprocessing(band_hz, epoch_hz, (start_s, end_s), mains_hz, protocol.pulse_every_s())
+
+
+def preprocessing_from(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float = 50) -> Preprocessing:
+    """For these recordings: at their lowest rate, and with the bridge where their pulse artefacts are."""
+    steps = preprocessing_for(protocol, min(recording.rate_hz for recording in recordings), mains_hz)
+    return replace(steps, pulse_delays_s=measure_pulse_delays(recordings, protocol))
 
 
 def looks_for(protocol: Protocol) -> tuple[float, ...]:

@@ -128,6 +128,8 @@ class _Judge:
         if self._decided:
             return
         self._decided, options = True, self._options(trial)
+        if trial.missed_markers:
+            reason = "the marker stream was lost during this trial"
         probabilities = {} if reason else self._evidence.probabilities(options)
         unsure = self._stopping.accuracy and self._stopping.undecided
         if not reason and (trial.is_check or (unsure and not self._evidence.suffices(options, self._stopping))):

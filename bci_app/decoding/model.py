@@ -41,6 +41,7 @@ class Model:
     reference: np.ndarray = field(repr=False)  # the calibration's typical covariance
     verdict: dict[str, Any] = field(default_factory=dict, repr=False)
     recorded: str = ""  # when the calibration was, in ISO form
+    eeg_latency_s: float | None = None  # the rig's setting during the calibration, where that is known
 
     @property
     def looks_s(self) -> tuple[float, ...]:

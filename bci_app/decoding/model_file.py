@@ -22,7 +22,7 @@ from bci_app.paradigms.catalogue import from_dict
 from bci_app.signal.cutter import Window
 from bci_app.signal.preprocessing import Preprocessing
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2  # format 1 lacks the measured pulse delays and the rig's latency, and opens with their defaults
 
 
 def _pack(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -82,6 +82,7 @@ def save_model(model: Model, path: str | Path) -> None:
     check_replaceable(Path(path))
     arrays: list[np.ndarray] = []
     plain = {name: getattr(model, name) for name in ("channels", "rate_hz", "classes", "verdict", "recorded")}
+    plain["eeg_latency_s"] = model.eeg_latency_s
     description = {
         "format": MODEL_FORMAT,
         **plain,
@@ -115,6 +116,7 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Model:
         _unpack(data["reference"], archive, opened),
         dict(data["verdict"]),
         str(data["recorded"]),
+        None if data.get("eeg_latency_s") is None else float(data["eeg_latency_s"]),
     )
     _try_out(model, path)
     return model

@@ -32,6 +32,7 @@ class OpenTrial:
     is_check: bool = False
     cut_short: bool = False
     damage: str = ""
+    missed_markers: bool = False  # what did arrive is sound, but may be part of a trial, or of two
     latest: float = -math.inf  # the time of its latest stimulus
 
 
@@ -66,6 +67,7 @@ class Sequencer:
         self._pieces: deque[Piece] = deque()
         self._trial: OpenTrial | None = None
         self._last_stamp = -math.inf
+        self._gap = -math.inf  # when markers were last known to be missing
 
     def push_samples(self, samples: np.ndarray, stamps: np.ndarray) -> None:
         if not len(stamps):
@@ -161,14 +163,20 @@ class Sequencer:
         elif verb == ("trial" if self._kind == "erp" else "attend"):
             trial = ours if ours and ours.onset is None else self._open(time)
             trial.onset, trial.target = time, meaning.word or trial.target
+            self._gap = -math.inf
             if self._kind == "sustained":
                 self._pieces.extend(Piece(time, end_s) for end_s in self._looks_s)
         elif verb == "stimulus" and self._kind == "erp":
             if trial is None or self._idle(time):
-                trial = self._open(time, explicit=False)
+                trial = self._open(time, explicit=False, missed_markers=time - self._gap < self._idle_s)
             self._stimulus(trial, time, meaning)
         elif ours:
             self._describe(ours, time, meaning)
+        elif verb == "gap" and self._kind == "erp":
+            self._gap = time
+            if trial:
+                trial.missed_markers = True
+            self._close()
 
     def _stimulus(self, trial: OpenTrial, time: float, meaning: Meaning) -> None:
         option = meaning.word

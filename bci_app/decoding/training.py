@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.confounds import mean_auc, not_the_brain
-from bci_app.decoding.decoders import estimator_for, looks_for, preprocessing_for
+from bci_app.decoding.decoders import estimator_for, looks_for, preprocessing_from
 from bci_app.decoding.estimators.base import PROGRESS
 from bci_app.decoding.examples import Examples, by_condition, collect
 from bci_app.decoding.model import Model, Scorer
@@ -52,7 +52,7 @@ def validate(
 
 def cross_validated(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> dict[str, dict[str, Any]]:
     """The held-out figures of each condition that has enough data, without fitting a model."""
-    steps = preprocessing_for(protocol, min(recording.rate_hz for recording in recordings), mains_hz)
+    steps = preprocessing_from(recordings, protocol, mains_hz)
     examples = collect(recordings, protocol, steps)
     return {
         name or "all": figures(
@@ -89,7 +89,7 @@ def train(
 ) -> Model:
     """Fit the protocol's decoder. The verdict comes from cross-validation by trial, with every fit inside its fold."""
     rate_hz = min(recording.rate_hz for recording in recordings)
-    steps = preprocessing_for(protocol, rate_hz, mains_hz)
+    steps = preprocessing_from(recordings, protocol, mains_hz)
     examples, looks = collect(recordings, protocol, steps), looks_for(protocol)
     matrix = cleaner(frozenset()) if cleaner else None
 
@@ -120,4 +120,6 @@ def train(
     reference = typical_covariance(cleaned(examples.epochs))
     steps = steps if matrix is None else replace(steps, cleaning=tuple(map(tuple, matrix.tolist())))
     summary = verdict(protocol, results, dict(examples.lost), warnings)
+    if protocol.pulse_every_s():
+        summary["eeg_delay_s"] = float(np.median(steps.pulse_delays_s)) if steps.pulse_delays_s else None
     return Model(protocol, examples.channels, rate_hz, steps, classes, tuple(scorers), reference, summary, recorded)

@@ -7,6 +7,7 @@ from bci_app.paradigms.protocol import Protocol
 
 ALPHA = 0.05
 USABLE = 0.7  # below this accuracy, selecting is frustrating
+_NOTABLE_DELAY_S = 0.01
 
 
 def verdict(
@@ -48,10 +49,21 @@ def describe(name: str, result: Mapping[str, Any]) -> str:
     return f"{name.capitalize()}: {'; '.join(parts)}; {p}"
 
 
+def describe_delay(delay_s: float | None) -> str:
+    if delay_s is None:
+        return "The EEG shows no pulse artefact, so its delay could not be measured."
+    text = f"The EEG's measured delay is {round(1000 * delay_s)} ms, from a pulse to its artefact; the bridge is there."
+    if abs(delay_s) < _NOTABLE_DELAY_S:
+        return text
+    return f"{text} For true latencies, add {delay_s:.3f} to latency_s under [eeg] before the next calibration."
+
+
 def verdict_lines(verdict: Mapping[str, Any]) -> list[str]:
     lines = [f"Cross-validated, decoder {verdict['decoder']}{', simulated' if verdict.get('simulated') else ''}:"]
     lines += [f"  {describe(name, result)}" for name, result in verdict["conditions"].items()]
     if cleaning := verdict.get("cleaning"):
         lines.append(f"  Cleaned by {cleaning['ica']}; removed: {'; '.join(cleaning['removed']) or 'nothing'}")
+    if "eeg_delay_s" in verdict:
+        lines.append(f"  {describe_delay(verdict['eeg_delay_s'])}")
     lines += [f"  Left out: {count}, because {reason}" for reason, count in verdict["lost"].items()]
     return [*lines, *(f"Warning. {warning}" for warning in verdict["warnings"]), verdict["advice"]]

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from bci_app.common.errors import BciError
-from bci_app.loop.arming import Arming
 from bci_app.loop.pipeline import Pipeline
 from bci_app.loop.presenter import Presenter
+from bci_app.loop.safety.arming import Arming
 from bci_app.loop.stage import Stage
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Block, Mode, Plan, Prompt, Trial, page
@@ -52,7 +52,7 @@ class Controller:
                 stage.present(prompt)
             for number, trial in todo:
                 records += self._until_finished(number, index, trial)
-                if stage.controls.enough:
+                if stage.switch.enough:
                     return
                 status.time_left_s = max(status.time_left_s - duration_s([trial]), 0)
             self._end_block(block, [r for r in records if r["block"] == index], last=index == len(plan.blocks))
@@ -82,12 +82,10 @@ class Controller:
         """Wait until a trial may start. False if the operator has had enough meanwhile."""
         while True:
             self._unpaused()
-            if self._stage.controls.enough:
+            if self._stage.switch.enough:
                 return False
-            if not self._arming or self._arming.guard.armed:
+            if not self._arming or self._arming.ensure(self._stage):
                 return True
-            if self._arming.ensure(self._stage):
-                self._stage.take_keyboard()  # the operator's answer took it, and the stop keys with it
 
     def _finish(self, record: dict[str, Any], trial: Trial, gave_up: bool) -> None:
         if "began" not in record:
@@ -106,18 +104,19 @@ class Controller:
     def _unpaused(self) -> None:
         """Wait while paused or without EEG, and then until the EEG has settled."""
         stage, phase = self._stage, self._status.phase
-        while (reason := stage.poll()) and not stage.controls.enough:
+        while (reason := stage.poll()) and not stage.switch.enough:
             self._status.phase = reason
             hint = "P: go on        Esc: stop" if reason == "paused" else "The operator is seeing to the equipment."
             scene = (Text("Paused", height=0.07), Text(hint, y=-0.15, height=0.03, colour=GREY))
             stage.present(Prompt(scene, 0.0, words=("Paused",)))
-            while stage.poll() == reason and not stage.controls.enough:
+            while stage.poll() == reason and not stage.switch.enough:
                 stage.tick()
             stage.show(())
             stage.wait(_SETTLE_S)
         self._status.phase = phase
 
     def _end_block(self, block: Block, records: list[dict[str, Any]], last: bool) -> None:
+        self._stage.switch.disarm()  # a break needs the space bar, and the operator may walk away
         answers = [record["response_correct"] for record in records if "response_correct" in record]
         choices = [r.get("choice") == r["target"] for r in records if "choice" in r and r["target"]]
         lines = [f"You answered {sum(answers)} of {len(answers)} correctly."] if answers else []
@@ -131,7 +130,7 @@ class Controller:
         self._status.phase, end = "break", self._stage.clock.now() + block.break_s
         rest = page("Take a break", score, ("Take a break.",))
         words = rest.words
-        while (left := end - self._stage.clock.now()) > 1e-6 and not self._stage.controls.enough:
+        while (left := end - self._stage.clock.now()) > 1e-6 and not self._stage.switch.enough:
             countdown = Text(f"{round(left) // 60}:{round(left) % 60:02}", y=-0.3, colour=GREY)
             self._stage.present(Prompt((*rest.scene[:2], countdown), min(left, 1.0), words=words))
             words = ()

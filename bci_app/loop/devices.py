@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bci_app.common.markers import Marker
 from hardware.clock import Clock
+from hardware.desktop import DesktopKeys
 from hardware.display import Display
 from hardware.inlets import EegSource, TextInlet
 from hardware.sound import Sound
@@ -18,6 +19,7 @@ class Devices:
     sound: Sound | None = None
     display: Display | None = None
     guard: Guard | None = None
+    desktop: DesktopKeys | None = None  # only with a real stimulator
     markers: TextInlet | None = None  # from another program
     keyboards: list[Callable[[], list[str]]] = field(default_factory=list)
     listeners: list[Callable[[Marker], None]] = field(default_factory=list)  # told of each marker we send

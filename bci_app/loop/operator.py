@@ -1,25 +1,30 @@
 """The person who runs the session, as the session sees them: lines of text in, messages and questions out."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from bci_app.loop.controls import Controls, Stopped
+from bci_app.common.errors import Stopped
+from bci_app.loop.safety.keys import STOP_KEYS, Heartbeat
+from bci_app.loop.safety.switch import Switch
 from bci_app.loop.status import Status
 
 COMMANDS = "Type a letter and Enter: s stop, p pause, r resume, e enough (end after this trial), n TEXT note."
+Wait = Callable[[], object]  # passes a moment, and raises if the session must end
 
 
 class Operator:
     """By itself it shows nothing and answers nothing; the terminal and the console extend it."""
 
     def __init__(self) -> None:
-        self.controls = Controls()
+        self.switch = Switch()
         self.notes: deque[str] = deque()
+        self.is_present = False  # a person is known to be there, so an optional question may be put
+        self.is_needed = False  # they have armed the stimulator, so their leaving disarms it
         self.gone = False  # nobody is left who could answer
-        self.enter_stops = False  # with a stimulator, or without a window, Enter is a stop key
-        self.on_leave: Callable[[], None] = lambda: None
+        self.enter_stops = False  # with a stimulator, or without a window, Enter is a stop key even when disarmed
         self._asking = False
         self._answers: deque[str] = deque()
 
@@ -39,31 +44,44 @@ class Operator:
     def pose(self, question: str) -> None:
         """Put a question; the answer comes through `command`."""
 
+    def heartbeat(self) -> Heartbeat | None:
+        """The proof that the operator's keyboard is alive while armed, or None if it can give none."""
+        return None
+
     def command(self, line: str) -> None:
         word, _, rest = line.strip().partition(" ")
         word = word.lower()
         if word in ("s", "stop"):
-            self.controls.stop("the operator's stop")
+            self.switch.stop("the operator's stop")
         elif word in ("p", "pause"):
-            self.controls.pause()
+            self.switch.pause()
         elif word in ("r", "resume"):
-            self.controls.paused = False
+            self.switch.resume()
         elif word in ("e", "enough"):
-            self.controls.enough = True
+            self.switch.enough = True
         elif word in ("n", "note") and rest:
             self.notes.append(rest.strip())
+            if self.switch.armed and not self._asking:  # the Enter that sent it is a stop key
+                self.switch.stop(STOP_KEYS["return"])
         elif self._asking:  # anything typed before the question is no answer to it
             self._answers.append(line.strip())
-        elif self.enter_stops and word not in ("y", "yes", "n", "no"):  # whatever was hit before it
-            self.controls.stop("Enter")
+        elif self.enter_stops and word not in ("y", "yes", "n", "no"):
+            self.switch.stop(STOP_KEYS["return"])
         elif word:
             self.say(COMMANDS)
 
     def leave(self) -> None:
         self.gone = True
-        self.on_leave()
+        if self.is_needed:
+            self.switch.halt("the operator's input ended")
 
-    def ask(self, question: str, wait: Callable[[], object]) -> str:
+    def idle(self) -> None:
+        """A `Wait` for questions that come outside a session."""
+        time.sleep(0.05)
+        self.switch.check()
+
+    def ask(self, question: str, wait: Wait) -> str:
+        self.switch.hold_pulses()  # the answer needs the keys
         self._answers.clear()
         self._asking = True
         try:
@@ -77,12 +95,13 @@ class Operator:
         finally:
             self._asking = False
 
-    def choose(self, question: str, answers: tuple[str, ...], wait: Callable[[], object]) -> str:
+    def choose(self, question: str, answers: tuple[str, ...], wait: Wait) -> str:
         """The start of an answer will do."""
         while True:
             typed = self.ask(f"{question} ({'/'.join(answers)})", wait).lower()
-            if typed and len(meant := [answer for answer in answers if answer.startswith(typed)]) == 1:
+            meant = [answer for answer in answers if answer.startswith(typed)]
+            if typed and len(meant) == 1:
                 return meant[0]
 
-    def confirm(self, question: str, wait: Callable[[], object]) -> bool:
+    def confirm(self, question: str, wait: Wait) -> bool:
         return self.choose(question, ("yes", "no"), wait) == "yes"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_app.common.errors import BciError
-from bci_app.common.markers import Marker
+from bci_app.common.markers import Marker, own
 from bci_app.common.rig import Rig
 from bci_app.decoding.engine import Engine, Output
 from bci_app.decoding.feeding import Item
@@ -27,7 +27,7 @@ from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import layout_of
 from bci_app.storage.recorder import DECISIONS_NAME, MARKERS_NAME, Recorder
 from bci_app.storage.xdf_reader import DECISIONS_TYPE, STATUS_TYPE
-from hardware.inlets import Chunk
+from hardware.inlets import Chunk, TextInlet
 from hardware.lsl import TextOutlet
 
 _LOW_DISK_BYTES, _FULL_DISK_BYTES = 500 * 2**20, 20 * 2**20
@@ -55,11 +55,12 @@ class Pipeline:
         self.watchdog = Watchdog(rig.eeg.stall_s, protocol.presents, self._clock.now())
         self._inbox: queue.SimpleQueue[Item] = queue.SimpleQueue()
         self._offset_s = 0.0
+        self._marker_outages = 0
         kinds = {MARKERS_NAME: "Markers"} if protocol.presents else {}
         kinds |= {DECISIONS_NAME: DECISIONS_TYPE, STATUS_NAME: STATUS_TYPE}
         self._outlets = {} if self._clock.virtual else {name: TextOutlet(name, kind) for name, kind in kinds.items()}
         self._recorder = Recorder(path, header.name, header.rate_hz, self.layout)
-        self._workers = Workers(self._clock, operator.controls)
+        self._workers = Workers(self._clock, operator.switch)
 
     def __enter__(self) -> "Pipeline":
         self._workers.start("acquisition", self._acquire)
@@ -75,7 +76,7 @@ class Pipeline:
             try:
                 if stuck := self._workers.stop():
                     _log.warning("The %s thread did not end.", " and ".join(stuck))
-                if "classifier" not in stuck and not self._operator.controls.failure:
+                if "classifier" not in stuck and not self._operator.switch.failure:
                     self._classify(0.0)
                     self._publish(self._engine.finish())
                 self.status.phase = "ended"
@@ -121,13 +122,26 @@ class Pipeline:
 
     def _listen(self, timeout_s: float) -> None:
         assert self._devices.markers is not None
-        for time, text in self._devices.markers.pull(timeout_s):
+        texts = self._devices.markers.pull(timeout_s)
+        self._watch_marker_link(self._devices.markers)
+        for time, text in texts:
             try:
                 self.watchdog.check_marker(Marker(time, text), self._clock.now())
             except BciError:
                 self.log("refused marker", text=text[:200], stamp=repr(time))
                 raise
             self._take(Marker(time, text))
+
+    def _watch_marker_link(self, inlet: TextInlet) -> None:
+        """Both edges of a loss go into the recording, so that a replay marks the same trials."""
+        if inlet.outages > self._marker_outages and "markers" not in self.status.alarms:
+            self._take(Marker(self._clock.now(), own("gap")))
+            self.alarm("markers", f'The marker stream "{inlet.name}" was lost')
+        self._marker_outages = inlet.outages
+        if inlet.is_connected and "markers" in self.status.alarms:
+            self._take(Marker(self._clock.now(), own("gap")))
+            self.alarm("markers", "")
+            self._operator.say(f'The marker stream "{inlet.name}" is back.')
 
     def _classify(self, timeout_s: float) -> None:
         while True:
@@ -176,8 +190,8 @@ class Pipeline:
         while self._operator.notes:
             self.log("note", text=self._operator.notes.popleft())
         status = self.status
-        status.evidence, status.paused = self._engine.probabilities, self._operator.controls.paused
-        status.armed = self._devices.guard.armed if self._devices.guard else None
+        status.evidence, status.paused = self._engine.probabilities, self._operator.switch.paused
+        status.armed = self._operator.switch.armed if self._devices.guard else None
         snapshot = Status(**{**vars(status), "alarms": status.alarms.copy()})
         self._send(STATUS_NAME, json.dumps(asdict(snapshot)), self._clock.now())
         self._operator.show(snapshot)

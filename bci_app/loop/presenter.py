@@ -6,14 +6,13 @@ from typing import Any
 
 from bci_app.common.markers import own, parse
 from bci_app.decoding.results import Decision
-from bci_app.loop.arming import Arming
-from bci_app.loop.controls import Interrupted
 from bci_app.loop.pipeline import Pipeline
+from bci_app.loop.safety.arming import Arming
+from bci_app.loop.safety.switch import Interrupted
 from bci_app.loop.stage import Stage
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Mode, Onset, Prompt, Stimulation, Trial
 from hardware.scene import GREEN, GREY, RED, Disc, Text
-from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Disarmed
 
 _VERDICT_S = 0.5
@@ -40,20 +39,17 @@ class Presenter:
             mark(own("cue", trial.target))
         if trial.is_check:
             mark(own("check"))
-        stage.large_keys_stop = self._arming is not None
         try:
             for cue in trial.cues:
                 stage.present(cue, strict=True)
             whole = self._stimulate(trial, stimulation, record)
         except BaseException as error:
-            stage.controls.halt()
             record["reason"] = str(error) if isinstance(error, Interrupted) else "stopped"
+            stage.switch.halt(record["reason"])
             mark(own("abort", record["reason"]))
             if isinstance(error, Interrupted):
                 return
             raise
-        finally:
-            stage.large_keys_stop = False
         mark(own("end" if whole else "stop"))
         if not self._online and whole:
             self._note(self._decision(began), record)
@@ -117,11 +113,10 @@ class Presenter:
         if onset.finger is not None:
             assert self._arming is not None
             self._stage.poll(strict=True)
-            pulse = Pulse(onset.finger, self._arming.currents_ma[onset.finger], self._arming.width_ms)
             try:
-                delivery = self._arming.guard.pulse(pulse, due)
+                delivery = self._arming.pulse(onset.finger, self._arming.dose.currents_ma[onset.finger], due)
             except Disarmed as error:
-                raise Interrupted(self._stage.poll() or str(error)) from error
+                raise Interrupted(self._stage.poll() or self._stage.switch.halt_cause) from error
             self._dropped += not delivery.sent
             if self._dropped > _MOST_DROPPED:
                 raise Interrupted("too many pulses were late")

@@ -4,24 +4,24 @@ import gc
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_app.common.errors import BciError
+from bci_app.common.errors import BciError, Stopped
 from bci_app.common.rig import Rig
 from bci_app.decoding.model import Model
 from bci_app.decoding.results import Decision
 from bci_app.loop import checks
-from bci_app.loop.arming import Arming
 from bci_app.loop.controller import Controller, duration_s
-from bci_app.loop.controls import Stopped
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
 from bci_app.loop.pipeline import Pipeline
+from bci_app.loop.safety.arming import Arming
+from bci_app.loop.safety.signals import catching_signals
 from bci_app.loop.stage import Stage
 from bci_app.loop.supervisor import Supervisor
 from bci_app.paradigms.protocol import Protocol
@@ -69,11 +69,11 @@ def _real_time(log_file: Path) -> Iterator[None]:
 
 def run_part(job: Job, devices: Devices, operator: Operator) -> str:
     """Returns "" if the session is complete, or else what stopped it. The caller holds the session's lock."""
-    session, controls = job.session, operator.controls
+    session, switch = job.session, operator.switch
     earlier = trial_records(session.recordings())
     with (
         _real_time(session.folder / "session.log"),
-        controls.catching_signals(),
+        catching_signals(switch),
         Pipeline(session.new_part(), job.protocol, job.rig, job.model, devices, operator) as pipeline,
     ):
         if devices.guard:
@@ -94,8 +94,7 @@ def run_part(job: Job, devices: Devices, operator: Operator) -> str:
             _log.info("Failed", exc_info=True)
             raise
         finally:
-            controls.halt()
-            controls.on_halt.clear()
+            switch.release_devices()
             with suppress(BciError):
                 pipeline.log("end", stopped_by=ending, underruns=devices.sound.underruns if devices.sound else 0)
         _log.info("Ended: %s", ending or "complete")
@@ -152,7 +151,8 @@ def _present(
         operator.say(f"So far, cross-validated: {estimate}")
 
     controller.after_block = lambda: job.estimate(tell) if job.estimate else None
-    controller.run(plan, earlier)
+    with job.arming.watching(stage) if job.arming else nullcontext():
+        controller.run(plan, earlier)
 
 
 def _listen(job: Job, stage: Stage, pipeline: Pipeline, operator: Operator, watch: Supervisor) -> None:
@@ -174,7 +174,7 @@ def _listen(job: Job, stage: Stage, pipeline: Pipeline, operator: Operator, watc
 
     pipeline.on_decision = note
     with suppress(Stopped):
-        while not stage.controls.enough:
+        while not stage.switch.enough:
             stage.wait(0.1)
             if pipeline.opening is not None and _gathered(stage, pipeline):
                 _quick_check(job, stage, pipeline, operator, 3600)

@@ -4,17 +4,17 @@ import logging
 import threading
 from collections.abc import Callable
 
-from bci_app.loop.controls import Controls
+from bci_app.loop.safety.switch import Switch
 from hardware.clock import Clock, VirtualClock
 
 _log = logging.getLogger(__name__)
 
 
 class Workers:
-    """A step that raises stops the session, and the error reaches the operator through `controls`."""
+    """A step that raises stops the session, and the error reaches the operator through `switch`."""
 
-    def __init__(self, clock: Clock, controls: Controls) -> None:
-        self._clock, self._controls = clock, controls
+    def __init__(self, clock: Clock, switch: Switch) -> None:
+        self._clock, self._switch = clock, switch
         self._done = threading.Event()
         self._threads: list[threading.Thread] = []
 
@@ -22,7 +22,7 @@ class Workers:
         try:
             step(timeout_s)
         except Exception as error:
-            self._controls.fail(error)
+            self._switch.fail(error)
             _log.debug("The %s thread failed", name, exc_info=True)
             return False
         return True

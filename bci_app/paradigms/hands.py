@@ -1,5 +1,7 @@
 """A drawing of two hands, lying palm down as their owner sees them."""
 
+from collections.abc import Sequence
+
 from hardware.scene import RED, YELLOW, Disc, Polygon, Scene, Shape, Text, box
 
 FINGERS = ("left-little", "left-index", "right-index", "right-little")
@@ -14,6 +16,10 @@ _THUMB = ((0.211, 0), (0.26, -0.26), (0.19, -0.19), (0.092, -0.042), (0.138, -0.
 
 def spoken(finger: str) -> str:
     return f"{finger.replace('-', ' ')} finger"
+
+
+def listed(currents_ma: Sequence[float]) -> str:
+    return ", ".join(f"{spoken(finger)} {current:g} mA" for finger, current in zip(FINGERS, currents_ma))
 
 
 def _tip(finger: str) -> tuple[float, float]:

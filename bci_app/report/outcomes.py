@@ -9,7 +9,7 @@ import numpy as np
 from bci_app.analysis.scores import behaviour, grouped, online_score
 from bci_app.common.metrics import bits_per_minute
 from bci_app.decoding.model import Model
-from bci_app.decoding.verdict import describe
+from bci_app.decoding.verdict import describe, describe_delay
 from bci_app.paradigms.intention import CHECK
 from bci_app.report import plots
 from bci_app.report.page import Banner, Part, Picture, Section, Table, number, p_text, percent
@@ -41,6 +41,8 @@ def banner(records: Sequence[Record], model: Model | None, online: bool) -> Bann
         return Banner("plain", _headline(records, online))
     verdict = model.verdict
     details = [describe(name, result) for name, result in verdict["conditions"].items()]
+    if "eeg_delay_s" in verdict:
+        details.append(describe_delay(verdict["eeg_delay_s"]))
     warnings = [f"Warning. {warning}" for warning in verdict["warnings"]]
     if not online:
         weak = warnings or "weak" in verdict["advice"]

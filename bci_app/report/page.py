@@ -10,7 +10,7 @@ from typing import Literal
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from bci_app.common.files import write_atomically
+from bci_app.common.files import write_or_put_beside
 from bci_app.common.text import printable
 
 
@@ -64,8 +64,7 @@ def write_page(
     html = environment.get_template("page.html").render(
         title=title, subtitle=subtitle, simulated=simulated, banner=banner, sections=shown
     )
-    write_atomically(path, printable(html))
-    return path
+    return write_or_put_beside(path, printable(html))
 
 
 def percent(value: float | None) -> str:

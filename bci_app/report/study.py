@@ -3,10 +3,11 @@
 import json
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bci_app.common.files import write_atomically
+from bci_app.common.files import write_atomically, write_or_put_beside
 from bci_app.common.text import tsv
 from bci_app.report import study_figures as figures
 from bci_app.report.page import Banner, Folded, Part, Section, Table, number, p_text, percent, write_page
@@ -149,7 +150,11 @@ def _write_tables(folder: Path, paradigm: str, found: Row) -> None:
     ]
     for name, rows in tables.items():
         path = folder / f"{paradigm}-{name}.tsv"
-        write_atomically(path, tsv(_columns(rows), rows)) if rows else path.unlink(missing_ok=True)
+        if rows:
+            write_or_put_beside(path, tsv(_columns(rows), rows))
+        else:
+            with suppress(PermissionError):  # an earlier table that is open in another program
+                path.unlink(missing_ok=True)
 
 
 def write_study(result: Row, folder: Path) -> Path:

@@ -9,7 +9,7 @@ from scipy import interpolate, signal
 
 from bci_app.signal.cutter import Window
 
-_BLANK_S = (-0.01, 0.04)  # around a pulse; covers the amplifier's jitter and its recovery
+BRIDGE_S = (-0.01, 0.04)  # around a pulse's artefact; covers the amplifier's jitter and its recovery
 
 
 @lru_cache(64)
@@ -31,6 +31,13 @@ class Preprocessing:
     notch_hz: float = 0.0
     pulse_every_s: float = 0.0  # if set, the artefacts of pulses at the marker and at this spacing are cut out
     cleaning: tuple[tuple[float, ...], ...] = ()  # if set, a matrix that removes artefact components
+    pulse_delays_s: tuple[float, ...] = ()  # from a pulse's marker to its artefact, in each recording that showed one
+
+    @property
+    def bridge_s(self) -> tuple[float, float]:
+        """The stretch that is cut out, in seconds from each pulse's marker."""
+        delays_s = self.pulse_delays_s or (0.0,)
+        return min(delays_s) + BRIDGE_S[0], max(delays_s) + BRIDGE_S[1]
 
     def samples_until(self, end_s: float) -> int:
         return math.floor((end_s - self.window_s[0]) * self.rate_hz + 1e-6)
@@ -59,8 +66,8 @@ class Preprocessing:
     def _blank(self, data: np.ndarray, window: Window) -> None:
         """Bridge each pulse with a straight line, before the filter can smear it into the response."""
         spacing, size = self.pulse_every_s * window.rate_hz, data.shape[1]
-        before, after = (round(edge * window.rate_hz) for edge in _BLANK_S)
-        for pulse in range(-int(window.onset / spacing) - 1, int((size - window.onset) / spacing) + 2):
+        before, after = (round(edge * window.rate_hz) for edge in self.bridge_s)
+        for pulse in range(-int(window.onset / spacing) - 2, int((size - window.onset) / spacing) + 2):
             centre = window.onset + round(pulse * spacing)
             first, stop = max(centre + before, 0), min(centre + after, size)
             if first < stop and stop - first < size:

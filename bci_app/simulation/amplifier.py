@@ -13,6 +13,7 @@ from hardware.inlets import Chunk
 
 _MOTION = ["GyroX", "GyroY", "GyroZ", "AccX", "AccY", "AccZ", "QuarW", "QuarX", "QuarY", "QuarZ"]
 _BURST_S, _TRANSIT_S, _JITTER_S = 0.02, 0.04, 0.003
+_BLUETOOTH_S = 0.06
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Amplifier:
         self.restarts = 0
         self._labels = (*build.channels, *_MOTION[: build.motion_channels])
         self.header = self._header(self._labels, build.rate_hz)
+        delays_s = [fault.seconds for fault in build.faults if fault.kind == "late"]
+        self.delay_s = sum(_BLUETOOTH_S if np.isinf(delay_s) else delay_s for delay_s in delays_s)  # scalp to stamp
         slow = any(fault.kind == "slow" for fault in build.faults)
         self.true_rate_hz = build.rate_hz * (0.94 if slow else 1 + build.drift_ppm * 1e-6)
 

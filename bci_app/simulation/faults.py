@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_app.common.errors import BciError
 
-OF_THE_LINK = ("stall", "gap", "jump", "restart", "restart-rate", "restart-channels", "slow")
+OF_THE_LINK = ("stall", "gap", "jump", "restart", "restart-rate", "restart-channels", "slow", "late")
 OF_THE_SIGNAL = ("nan", "rail", "flat", "noisy", "mains50", "mains60", "impedance")
 RAIL_UV = 187_500.0
 
@@ -21,7 +21,7 @@ class Fault:
 
     @classmethod
     def parse(cls, text: str) -> "Fault":
-        """KIND[:CHANNEL][@START[+SECONDS]], such as gap@30+2 or rail:Pz."""
+        """KIND[:CHANNEL][@START[+SECONDS]], such as gap@30+2 or rail:Pz. For "late", SECONDS is the delay."""
         number = r"(\d+(?:\.\d+)?)"
         match = re.fullmatch(rf"([\w-]+)(?::(\w+))?(?:@{number}(?:\+{number})?)?", text.strip())
         if not match or match[1] not in OF_THE_LINK + OF_THE_SIGNAL:

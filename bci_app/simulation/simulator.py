@@ -44,7 +44,7 @@ class Simulator:
     def _deliver(self) -> tuple[np.ndarray, np.ndarray] | None:
         while self._heard:
             marker = self._heard.popleft()
-            self.participant.hear(Marker(self.amplifier.brain_time(marker.time), marker.text))
+            self.participant.hear(Marker(self.amplifier.brain_time(marker.time + self.amplifier.delay_s), marker.text))
         chunk = self.amplifier.deliver(self._clock.now())
         self.sent += len(chunk[1]) if chunk else 0
         return chunk

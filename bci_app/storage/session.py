@@ -15,7 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from bci_app.common.errors import BciError
-from bci_app.common.files import unused, write_atomically
+from bci_app.common.files import unused, write_atomically, write_or_put_beside
 from bci_app.common.text import quoted, read_text, safe_name, tsv
 from bci_app.storage.readers import read_recording
 from bci_app.storage.recording import Recording
@@ -135,7 +135,7 @@ class Session:
         return next(reversed(_numbered(self.folder, "model", ".bcimodel")), None)
 
     def write_trials(self, recordings: Sequence[Recording]) -> None:
-        write_atomically(self.folder / "trials.tsv", tsv(_COLUMNS, trial_records(recordings)))
+        write_or_put_beside(self.folder / "trials.tsv", tsv(_COLUMNS, trial_records(recordings)))
 
 
 def trial_records(recordings: Sequence[Recording]) -> list[Record]:

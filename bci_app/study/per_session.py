@@ -9,7 +9,7 @@ from bci_app.analysis.cleaning import fit_cleaning
 from bci_app.analysis.nca import nca_weights
 from bci_app.analysis.scores import behaviour, grouped
 from bci_app.common.errors import BciError
-from bci_app.decoding.decoders import estimator_for, preprocessing_for
+from bci_app.decoding.decoders import estimator_for, preprocessing_for, preprocessing_from
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.decoding.examples import by_condition, collect
 from bci_app.decoding.training import cross_validated, shortage
@@ -49,7 +49,7 @@ def transfer(earlier: Item, later: Item, decoder: str) -> dict[str, dict[str, An
     """Train on all of one session, and test on all of another."""
     first, second = earlier.recordings(), later.recordings()
     protocol = earlier.protocol(decoder)
-    steps = preprocessing_for(protocol, min(part.rate_hz for part in (*first, *second)), earlier.mains_hz)
+    steps = preprocessing_from([*first, *second], protocol, earlier.mains_hz)
     training = collect(first, protocol, steps)
     tests = collect(second, changed(protocol, decoding={"channels": training.channels}), steps)
     groups, classes, results = dict(by_condition(tests, protocol)), sorted(set(training.labels.tolist())), {}

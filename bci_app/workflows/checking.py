@@ -1,50 +1,88 @@
 """bci check: what is connected, and whether it is fit for a session."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
-from bci_app.common.rig_file import write_first_rig
+from bci_app.common.rig_file import update_rig, write_first_rig
 from bci_app.loop import checks
-from bci_app.loop.arming import DIAL
 from bci_app.loop.checks import Finding
+from bci_app.loop.operator import Operator
+from bci_app.loop.safety.arming import DIAL
 from bci_app.loop.watchdog import Watchdog
-from bci_app.paradigms.catalogue import load_protocol
+from bci_app.paradigms.catalogue import built_in, load_protocol
+from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import layout_of
-from bci_app.workflows.sound_check import check_sound
-from bci_app.workflows.wiring import Setup, wired
-from hardware import lsl, sound
+from bci_app.workflows.readiness import SCREEN, STIMULATOR, find_obstacles
+from bci_app.workflows.sound_check import SoundTests, check_sound
+from bci_app.workflows.wiring import Setup, find_amplifier, wired
+from hardware import lsl
 from hardware.clock import Clock, LslClock
 from hardware.display import window_possible
 from hardware.errors import DeviceError
 from hardware.inlets import EegInlet, EegSource
+from hardware.sound_devices import SoundDevice, likely_cards, output_devices
 from hardware.stimulators.devices import HASOMED, open_port
 from hardware.stimulators.port import serial_ports
 
+_MOST_OFFERED = 5
 
-def survey(rig: Rig) -> tuple[list[str], Rig]:
-    """Lines on what is there, and the rig with whatever leaves no doubt filled in. No serial port is opened."""
-    lsl.library(rig.lsl.network)
-    streams, cards = lsl.visible_streams(1.0), []
+
+def survey(setup: Setup) -> tuple[list[str], list[Any], list[SoundDevice]]:
+    """Lines on what is there, the amplifiers, and the sound cards. No serial port is opened."""
+    lsl.library(setup.rig.lsl.network)
+    streams = lsl.visible_streams(1.0)
+    devices = []
     with suppress(DeviceError):
-        cards = sound.output_devices()
+        devices = output_devices()
     lines = [f"Stream: {lsl.describe(info)}" for info in streams] or ["Streams: none"]
-    lines += [f'Sound device: "{c["name"]}" ({c["host_api"]}, {c["max_output_channels"]} outputs)' for c in cards] or [
-        "Sound devices: none"
-    ]
+    lines += [f"Sound device: {device}" for device in devices] or ["Sound devices: none"]
     lines += [f"Serial port: {name} ({what})" for name, what in serial_ports()] or ["Serial ports: none"]
-    if not rig.eeg.stream and len(amplifiers := lsl.matching(streams, "EEG", "", "")) == 1:
-        rig = rig.changed(eeg={"stream": amplifiers[0].name()})
-    if len(wide := [card for card in cards if card["max_output_channels"] >= 4] or cards) == 1:
-        rig = rig.changed(sound={"device": wide[0]["name"], "host_api": wide[0]["host_api"]})
-        if wide[0]["max_output_channels"] < 4:
-            rig = rig.changed(sound={"channels": {"left_wrist": 0, "right_wrist": 0}})
-    return lines, rig
+    return lines, lsl.matching(streams, "EEG", "", ""), likely_cards(devices)
+
+
+def _with_card(rig: Rig, card: SoundDevice) -> Rig:
+    rig = rig.changed(sound={"device": card.name, "host_api": card.host_api})
+    beyond = {name: 0 for name, channel in rig.sound.channels.model_dump().items() if channel > card.outputs}
+    return rig.changed(sound={"channels": beyond})
+
+
+def _choose_card(operator: Operator, cards: Sequence[SoundDevice]) -> SoundDevice | None:
+    """The only one, or else the one that the operator picks."""
+    if len(cards) == 1:
+        return cards[0]
+    if not (cards and operator.is_present):
+        return None
+    offered = {str(number): card for number, card in enumerate(cards[:_MOST_OFFERED], 1)}
+    listing = "".join(f"\n  {number}: {card}" for number, card in offered.items())
+    question = f"The sound cards are:{listing}\nWhich has the participant's headphones?"
+    return offered.get(operator.choose(question, (*offered, "none"), operator.idle))
+
+
+def _complete_rig(setup: Setup, rig_path: Path) -> tuple[Setup, list[Finding]]:
+    """Write a first rig file from what is found, or give one that names no sound card the card that is there."""
+    seen, amplifiers, cards = survey(setup)
+    setup.operator.say("\n".join(seen))
+    rig = setup.rig
+    if not rig.sound.device and (card := _choose_card(setup.operator, cards)):
+        rig = _with_card(rig, card)
+    if not rig_path.exists():
+        if not rig.eeg.stream and len(amplifiers) == 1:
+            rig = rig.changed(eeg={"stream": amplifiers[0].name()})
+        write_first_rig(rig_path, rig, seen)
+        text = f"{rig_path} was written from what was found. Read it through once"
+    elif rig.sound != setup.rig.sound:
+        update_rig(rig_path, sound=rig.sound.model_dump(include={"device", "host_api", "channels"}))
+        text = f'"{rig.sound.device}" was entered in {rig_path} as the sound card'
+    else:
+        return setup, []
+    return replace(setup, rig=rig), [Finding("pass", "Rig file", text)]
 
 
 def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Iterator[Finding]:
@@ -53,7 +91,7 @@ def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Itera
     setup.operator.say(f'Listening to "{header.name}" for {seconds:g} s. The participant should keep still.')
     while clock.now() < end:
         clock.sleep(0.02)
-        setup.operator.controls.check()
+        setup.operator.switch.check()
         while chunk := eeg.pull(0.0):
             chunks.append(chunk)
             watchdog.saw(chunk[1], clock.now())
@@ -72,15 +110,20 @@ def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Itera
     watchdog.check_clock(header.name)
 
 
-def check_eeg(setup: Setup, seconds: float) -> Iterator[Finding]:
+def check_eeg(setup: Setup, seconds: float, rig_path: Path | None = None) -> Iterator[Finding]:
+    """If the operator takes another amplifier than the rig names, that goes into the file at `rig_path`."""
     try:
         if setup.simulation:
             with wired(setup, load_protocol("attention")) as devices:
                 assert devices.eeg is not None
                 yield from _listen(devices.eeg, devices.clock, setup, seconds)
-        else:
-            with closing(EegInlet(lsl.find_stream("EEG", setup.rig.eeg.stream, setup.rig.eeg.host, 3))) as inlet:
-                yield from _listen(inlet, LslClock(), setup, seconds)
+            return
+        stream = find_amplifier(setup, timeout_s=3)
+        if rig_path and not lsl.matching([stream], "EEG", setup.rig.eeg.stream, setup.rig.eeg.host):
+            update_rig(rig_path, eeg={"stream": stream.name(), "host": ""})
+            yield Finding("pass", "Rig file", f'{rig_path} now names the stream "{stream.name()}"')
+        with closing(EegInlet(stream)) as inlet:
+            yield from _listen(inlet, LslClock(), setup, seconds)
     except (BciError, DeviceError) as error:
         yield Finding.of(error, "EEG")
 
@@ -88,37 +131,66 @@ def check_eeg(setup: Setup, seconds: float) -> Iterator[Finding]:
 def _check_stimulator(rig: Rig) -> Finding:
     settings = rig.stimulator
     if not (settings.device and settings.port):
-        return Finding("pass", "Stimulator", "none is set; only the fingers protocol needs one")
+        return Finding("pass", STIMULATOR, "none is set; only the fingers protocol needs one")
     try:
         open_port(settings.device, settings.port, settings.baud).close()
     except DeviceError as error:
-        return Finding.of(error, "Stimulator")
+        return Finding.of(error, STIMULATOR)
     text = f"{settings.port} opens, and nothing was sent to it"
     if settings.device in HASOMED:
-        return Finding("pass", "Stimulator", f"{text}; the limit is {settings.max_current_ma:g} mA")
-    return Finding("warning", "Stimulator", text, f"{DIAL} Read the dials before each session.")
+        return Finding("pass", STIMULATOR, f"{text}; the limit is {settings.max_current_ma:g} mA")
+    return Finding("warning", STIMULATOR, text, f"{DIAL} Read the dials before each session.")
 
 
 def _check_screen(rig: Rig) -> Finding:
     if not rig.display.screen:
-        return Finding("pass", "Screen", "none is wanted; sessions run eyes-free")
+        return Finding("pass", SCREEN, "none is wanted; sessions run eyes-free")
     if window_possible():
-        return Finding("pass", "Screen", "a window can be opened")
-    return Finding("warning", "Screen", "no window can be opened", "Use a desktop, or set screen = 0 under [display].")
+        return Finding("pass", SCREEN, "a window can be opened")
+    return Finding("warning", SCREEN, "no window can be opened", "Use a desktop, or set screen = 0 under [display].")
 
 
-def check(setup: Setup, rig_path: Path, seconds: float, play: bool, loopback: int) -> Iterator[Finding]:
-    """Writes the rig file if there is none."""
+@dataclass(frozen=True)
+class Checked:
+    findings: list[Finding]
+    obstacles: dict[str, list[str]]  # by protocol, why the rig cannot run it; empty if it can
+
+    @property
+    def passed(self) -> bool:
+        return all(finding.level != "failure" for finding in self.findings)
+
+    @property
+    def ready_for(self) -> list[str]:
+        return [name for name, obstacles in self.obstacles.items() if self.passed and not obstacles]
+
+    def describe(self) -> str:
+        if not self.passed:
+            return "The rig is not ready. Put the failures right."
+        lines = [f"The rig is ready for: {', '.join(self.ready_for)}."]
+        lines += [f"It is not ready for {name}: {' and '.join(why)}." for name, why in self.obstacles.items() if why]
+        return "\n".join(lines)
+
+
+def check(setup: Setup, rig_path: Path, seconds: float, sound_tests: SoundTests, wanted: Protocol | None) -> Checked:
+    """Tells the operator of each finding as it comes. A rig that cannot run the `wanted` protocol fails."""
+    findings: list[Finding] = []
+
+    def note(new: Iterable[Finding]) -> None:
+        for finding in new:
+            findings.append(finding)
+            setup.operator.say(f"{finding.level.upper():8} {finding}")
+
     if setup.simulation:
-        yield from check_eeg(setup, seconds)
-        return
-    seen, guessed = survey(setup.rig)
-    setup.operator.say("\n".join(seen))
-    if not rig_path.exists():
-        write_first_rig(rig_path, guessed, seen)
-        setup = replace(setup, rig=guessed)
-        yield Finding("pass", "Rig file", f"{rig_path} was written from what was found. Read it through once")
-    yield from check_eeg(setup, seconds)
-    yield from check_sound(setup, rig_path, play, loopback)
-    yield _check_stimulator(setup.rig)
-    yield _check_screen(setup.rig)
+        note(check_eeg(setup, seconds))
+    else:
+        setup, written = _complete_rig(setup, rig_path)
+        note(written)
+        note(check_eeg(setup, seconds, rig_path))
+        note(check_sound(setup, rig_path, sound_tests))
+        note([_check_stimulator(setup.rig), _check_screen(setup.rig)])
+    protocols = [wanted] if wanted else map(load_protocol, built_in())
+    obstacles = {protocol.name: find_obstacles(setup, protocol, findings) for protocol in protocols}
+    if wanted and obstacles[wanted.name]:
+        text = f"{wanted.name} cannot run, as {' and '.join(obstacles[wanted.name])}"
+        note([Finding("failure", "Protocol", text, f"Put that right in {rig_path}, or choose another protocol.")])
+    return Checked(findings, obstacles)

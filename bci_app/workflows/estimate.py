@@ -1,14 +1,15 @@
 """A running estimate of accuracy during calibration. It is worked out by another process, at the lowest priority."""
 
 import json
-import os
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
@@ -49,6 +50,16 @@ def advice(history: Sequence[dict[str, dict[str, Any]]], conditions: int) -> str
     return f"{figures} {'That is enough: you may end the calibration early.' if enough else 'Go on.'}"
 
 
+def _lower_priority(pid: int) -> None:
+    """From outside, so that its imports yield too. On Windows a venv's python.exe only starts the real one."""
+    lowest = psutil.IDLE_PRIORITY_CLASS if sys.platform == "win32" else 19
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        process.nice(lowest)
+        for child in process.children(recursive=True):
+            child.nice(lowest)
+
+
 class RunningEstimate:
     def __init__(self, session: Session, conditions: int) -> None:
         self._session, self._conditions = session, conditions
@@ -63,6 +74,7 @@ class RunningEstimate:
         process = self._process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
+        _lower_priority(process.pid)
 
         def wait() -> None:
             output = process.communicate()[0]
@@ -78,8 +90,6 @@ class RunningEstimate:
 
 
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(19)
     try:
         with threadpool_limits(1):
             print(json.dumps(estimate(Session.open(Path(sys.argv[1])))))

@@ -71,7 +71,8 @@ def train_from(
     notes = [f"{recording.name}: {warning}" for recording in recordings for warning in recording.warnings]
     simulated = any(session.info.get("simulated") for session in sessions)
     verdict = {**model.verdict, **cleaned, "warnings": [*model.verdict["warnings"], *notes], "simulated": simulated}
-    return replace(model, verdict=verdict)
+    latency_s = sessions[0].info["rig"]["eeg"]["latency_s"] if sessions else None
+    return replace(model, verdict=verdict, eeg_latency_s=latency_s)
 
 
 def keep_model(session: Session, model: Model) -> Path:

@@ -12,17 +12,19 @@ from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
 from bci_app.common.settings import checked
 from bci_app.decoding.decoders import check_decoder
 from bci_app.decoding.model import Model
-from bci_app.loop.arming import Arming
 from bci_app.loop.runner import Job, run_part
+from bci_app.loop.safety.arming import Arming, Dose
 from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.fingers import Fingers
+from bci_app.paradigms.hands import listed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Mode
 from bci_app.signal.channels import layout_of, pick
 from bci_app.storage.session import Session, participant_folder, trial_records
 from bci_app.workflows import models, thresholds
 from bci_app.workflows.estimate import RunningEstimate
-from bci_app.workflows.wiring import Setup, wired
+from bci_app.workflows.hearing import with_own_levels
+from bci_app.workflows.wiring import Setup, fit_to_rig, wired
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import LATE_S, Guard
 
@@ -34,17 +36,12 @@ class Outcome:
     model: Model | None
 
 
-def _for_this_rig(protocol: Protocol, rig: Rig) -> Protocol:
-    return protocol if rig.display.screen or not protocol.presents else changed(protocol, feedback={"eyes_free": True})
-
-
 def _arming(setup: Setup, guard: Guard, protocol: Fingers, currents_ma: Sequence[float], pulses: int) -> Arming:
     """A session that the limits would cut short is refused before it starts."""
     for finger, current_ma in enumerate(currents_ma):
         guard.check(Pulse(finger, current_ma, protocol.width_ms), protocol.interval_s - LATE_S, pulses)
-    arming = Arming(guard, setup.operator, currents_ma, protocol.width_ms)
-    arming.asks = not setup.simulation or setup.simulation.asks
-    return arming
+    dose = Dose(tuple(currents_ma), protocol.width_ms, f"Pulses of {protocol.width_ms:g} ms: {listed(currents_ma)}.")
+    return Arming(guard, setup.operator, dose, asks=setup.asks_before_arming)
 
 
 def _run(
@@ -66,9 +63,12 @@ def _run(
     if setup.simulation:
         run = seed + (len(session.parts()) if session else 0)
         setup = replace(setup, simulation=setup.simulation.of(participant, run))
+    setup = with_own_levels(setup, participant, protocol.outputs())
     with wired(setup, protocol) as devices:
         assert devices.eeg is not None
         header = devices.eeg.header
+        if setup.rig.eeg.stream not in ("", header.name) and not setup.simulation:  # the operator took another
+            setup = replace(setup, rig=setup.rig.changed(eeg={"stream": header.name, "host": ""}))
         channels = layout_of(header, setup.rig.eeg).channels
         pick(channels, model.channels if model else protocol.decoding.channels, "The decoder", header.name)
         if model:
@@ -134,8 +134,20 @@ def calibrate(
         if (other := Session.open(folder).info["protocol"]["paradigm"]) != protocol.paradigm:
             raise BciError(f"{folder} is a {other} session, and cannot be pooled with {protocol.paradigm}.")
     info = {"mode": "calibration", "seed": _seed(seed), "pooled_with": [str(folder.resolve()) for folder in pool]}
-    session, stopped_by = _run(setup, participant, _for_this_rig(protocol, setup.rig), None, None, **info)
+    session, stopped_by = _run(setup, participant, fit_to_rig(protocol, setup.rig), None, None, **info)
     return _conclude(setup, session, stopped_by, None) if train else Outcome(session, stopped_by, None)
+
+
+def _with_calibrations_latency(setup: Setup, model: Model) -> Setup:
+    """A model that has measured the delay already allows for it, and a corrected rig would allow for it twice."""
+    then_s = model.eeg_latency_s
+    if not model.preprocessing.pulse_delays_s or then_s in (None, setup.rig.eeg.latency_s):
+        return setup
+    setup.operator.say(
+        f"This model was calibrated with latency_s = {then_s:g} under [eeg], so this session uses that. "
+        f"To use the rig's {setup.rig.eeg.latency_s:g}, calibrate again."
+    )
+    return replace(setup, rig=setup.rig.changed(eeg={"latency_s": then_s}))
 
 
 def online(
@@ -154,8 +166,9 @@ def online(
         setup.operator.say("Warning. This model was trained on a simulated participant.")
     if not model.verdict.get("above_chance", True):
         setup.operator.say("Warning. This model was not above chance in calibration.")
+    setup = _with_calibrations_latency(setup, model)
     decoding = {**model.protocol.decoding.model_dump(), "recentre": protocol.decoding.recentre}
-    protocol = changed(_for_this_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
+    protocol = changed(fit_to_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
     session, stopped_by = _run(
         setup, participant, protocol, model, None, mode=protocol.online_mode(mode), seed=_seed(seed)
     )
@@ -193,6 +206,6 @@ def resume(session: Session, setup: Setup) -> Outcome:
         if session.model_path:
             return Outcome(session, "", models.model_of(session))
         return _conclude(setup, session, "", None)
-    protocol = _for_this_rig(protocol, setup.rig)
+    protocol = fit_to_rig(protocol, setup.rig)
     _, stopped_by = _run(setup, session.info["participant"], protocol, model, session)
     return _conclude(setup, session, stopped_by, model)

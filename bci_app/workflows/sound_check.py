@@ -1,88 +1,84 @@
-"""Checking the sound card: each ear and wrist in turn, their levels, and the latency."""
+"""Checking the sound card: that it opens as a session opens it, its latency, and each ear and wrist in turn."""
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig_file import update_rig
 from bci_app.loop.checks import Finding
-from bci_app.loop.operator import Operator
-from bci_app.workflows.wiring import Setup, sound_card
+from bci_app.workflows.hearing import choose_levels
+from bci_app.workflows.wiring import Setup, card_settings, sound_card
 from hardware import loopback
-from hardware.clock import Clock, LslClock
+from hardware.clock import LslClock
 from hardware.errors import DeviceError
-from hardware.sound import OUTPUTS, Sound
-from stimuli.tones import on_outputs, train
+from hardware.sound import OUTPUTS
+from hardware.sound_devices import find_device
 
-_STEP = 2**0.5  # 3 dB
-
-
-def try_output(card: Sound, clock: Clock, operator: Operator, name: str) -> tuple[Finding, float]:
-    """Play it until the operator accepts it, or finds it in the wrong place. Returns the level too."""
-    index, where = OUTPUTS.index(name), name.replace("_", " ")
-    sample = train([740 if "ear" in name else 120] * 3, 0.4, 37 if "ear" in name else 27, card.rate_hz)
-    levels = list(card.routing.levels)
-
-    def wait() -> None:
-        clock.sleep(0.05)
-        operator.controls.check()
-
-    while True:
-        card.routing = replace(card.routing, levels=tuple(levels))
-        card.play(on_outputs(*[None] * index, sample), clock.now() + 0.1)
-        question = f"Playing on the {where} at level {levels[index]:.2f}. Is it there, and how is the level?"
-        answer = operator.choose(question, ("good", "louder", "quieter", "again", "elsewhere", "nothing"), wait)
-        if answer == "good":
-            return Finding("pass", where.capitalize(), f"confirmed at level {levels[index]:.2f}"), levels[index]
-        if answer in ("elsewhere", "nothing"):
-            text = "it came out elsewhere" if answer == "elsewhere" else "nothing came out"
-            remedy = f"Check the cable, or correct {name} under [sound.channels]."
-            return Finding("failure", where.capitalize(), text, remedy), levels[index]
-        factor = {"louder": _STEP, "quieter": 1 / _STEP}.get(answer, 1)
-        levels[index] = round(min(max(levels[index] * factor, 0.002), 1.0), 3)
+SOUND = "Sound"
 
 
-def _latency(setup: Setup, rig_path: Path, source: int, output: int) -> Finding:
-    card = setup.rig.sound
-    trip = loopback.measure(card.device, card.host_api, card.rate_hz, card.buffer_s, output, source)
+@dataclass(frozen=True)
+class SoundTests:
+    play: bool = False
+    loopback_input: loopback.Input | None = None
+    participant: str = ""  # whose levels are being chosen
+
+
+def parse_loopback(text: str) -> loopback.Input | None:
+    """From "2", "Line In" or "Line In:2". Nothing, or "0", asks for no measurement."""
+    text = text.strip()
+    if text in ("", "0"):
+        return None
+    device, _, channel = text.rpartition(":")
+    if not channel.isdecimal():
+        return loopback.Input(device=text)
+    if int(channel) < 1:
+        raise BciError(f'--loopback "{text}" names input 0, but inputs count from 1.')
+    return loopback.Input(device.strip(), int(channel))
+
+
+def _measure_latency(setup: Setup, rig_path: Path, source: loopback.Input, output: int) -> Finding:
+    try:
+        trip = loopback.measure(card_settings(setup.rig), output, source)
+    except DeviceError as error:
+        return Finding.of(error, "Audio latency")
     update_rig(rig_path, sound={"latency_s": round(trip.latency_s, 6)})
     text = f"{trip.frames} samples round trip, {trip.latency_s * 1e3:.2f} ms beyond the driver's figure"
     return Finding("pass", "Audio latency", f"{text}; stored in {rig_path}")
 
 
-def check_sound(setup: Setup, rig_path: Path, play: bool, loopback_input: int) -> Iterator[Finding]:
-    settings, clock = setup.rig.sound, LslClock()
+def check_sound(setup: Setup, rig_path: Path, tests: SoundTests) -> Iterator[Finding]:
+    settings = setup.rig.sound
     connected = tuple(name for name in OUTPUTS if getattr(settings.channels, name))
     if not (settings.device and connected):
-        yield Finding(
-            "warning", "Sound", "no device is chosen", "Set device under [sound]; attention and intention need it."
-        )
+        remedy = "Set device under [sound]; attention and intention need it."
+        yield Finding("warning", SOUND, "no device is chosen", remedy)
         return
     try:
-        if loopback_input:
-            yield _latency(setup, rig_path, loopback_input, getattr(settings.channels, connected[0]))
-        with closing(sound_card(setup.rig, connected, clock)) as card:
-            setup.operator.controls.on_halt.append(card.stop)
-            yield Finding(
-                "pass", "Sound", f'"{settings.device}" opens with {len(connected)} outputs at {card.rate_hz} Hz'
-            )
-            if not card.times_trusted:
-                yield Finding(
-                    "warning", "Sound timing", "the driver's output times make no sense", "Choose another host_api."
-                )
-            if not (settings.latency_s or loopback_input):
-                remedy = "Connect the left ear's output to input 1 and run: bci check --loopback 1"
-                yield Finding("warning", "Audio latency", "never measured", remedy)
-            levels = {}
-            for name in connected * play:
-                finding, levels[name] = try_output(card, clock, setup.operator, name)
-                yield finding
-            if any(level != getattr(settings.levels, name) for name, level in levels.items()):
-                update_rig(rig_path, sound={"levels": levels})
-                yield Finding("pass", "Levels", f"stored in {rig_path}")
-            if card.underruns:
-                yield Finding("warning", "Underruns", str(card.underruns), "Raise buffer_s under [sound].")
+        yield from _check_card(setup, rig_path, tests, connected)
     except (BciError, DeviceError) as error:
-        yield Finding.of(error, "Sound")
+        yield Finding.of(error, SOUND)
+
+
+def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tuple[str, ...]) -> Iterator[Finding]:
+    settings = setup.rig.sound
+    clock = LslClock()
+    device = find_device(settings.device, settings.host_api, channels=1)
+    if tests.loopback_input:
+        yield _measure_latency(setup, rig_path, tests.loopback_input, getattr(settings.channels, connected[0]))
+    elif not settings.latency_s:
+        remedy = "Connect the left ear's output to input 1 and run: bci check --loopback 1"
+        yield Finding("warning", "Audio latency", "never measured", remedy)
+    with closing(sound_card(setup.rig, connected, clock)) as card:
+        setup.operator.switch.sound = card
+        opened = f"{card.width} channels at {card.rate_hz} Hz, and a buffer of {1000 * card.buffer_s:.0f} ms"
+        yield Finding("pass", SOUND, f'"{device.name}" ({device.host_api}) opens with {opened}')
+        if not card.times_trusted:
+            text = "the driver's output times cannot be trusted"
+            yield Finding("warning", "Sound timing", text, "Choose another host_api, or measure with --loopback.")
+        if tests.play:
+            yield from choose_levels(setup, rig_path, tests.participant, card, clock, connected)
+        if card.underruns:
+            yield Finding("warning", "Underruns", str(card.underruns), "Raise buffer_s under [sound].")

@@ -8,21 +8,23 @@ from datetime import datetime
 
 import numpy as np
 
-from bci_app.common.errors import BciError
+from bci_app.common.errors import BciError, Stopped
 from bci_app.common.text import quoted
 from bci_app.loop import staircase
-from bci_app.loop.arming import Arming
-from bci_app.loop.controls import Stopped
+from bci_app.loop.safety.arming import Arming, Dose
+from bci_app.loop.safety.signals import catching_signals
 from bci_app.loop.stage import Stage
 from bci_app.paradigms.fingers import Fingers
 from bci_app.paradigms.hands import FINGERS, hands, spoken, target_mark
 from bci_app.simulation.skin import Skin
 from bci_app.storage.thresholds import Thresholds, new_folder, newest_thresholds, save_thresholds
 from bci_app.workflows.wiring import Setup, stimulator_settings, wired
+from hardware.display import OPERATORS_SCREEN
 from hardware.scene import GREY, Text
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Disarmed
 
+MOST_OVER_THRESHOLD = 2  # Li et al.'s current, as a multiple of the sensory threshold
 _DIAL_STEP_MA = 0.1
 _HINT = Text("Say whether you felt a pulse. Enter stops at once.", y=-0.43, height=0.03, colour=GREY)
 
@@ -42,26 +44,34 @@ class _Finger:
 
     def _prepare(self, current_ma: float) -> None:
         """Return armed, and with any dial at this current."""
-        guard, stage, operator = self.arming.guard, self.stage, self.setup.operator
-        while not guard.armed or (not guard.step_ma and current_ma != self.dial_ma):
-            if not guard.armed:
+        while True:
+            if not self.stage.switch.armed:
                 self.dial_ma = 0.0
-                self._show()
-                if stage.poll():
-                    operator.say("Paused, and disarmed. Type r to go on.")
-                while stage.tick():
-                    if operator.gone:
-                        raise Stopped("a pause that nobody ended")
-                self.arming.ensure(stage)
-            elif operator.confirm(f"Set the {self.name}'s dial to {current_ma:g} mA. Is it set?", stage.tick):
-                self.dial_ma = current_ma
-            else:
-                raise Stopped("the operator")
+                self._wait_while_paused()
+            if self.arming.ensure(self.stage):
+                if self.arming.guard.step_ma or current_ma == self.dial_ma:
+                    break
+                self._have_dial_set(current_ma)
         self._show()
+
+    def _wait_while_paused(self) -> None:
+        operator = self.setup.operator
+        self._show()
+        if self.stage.poll():
+            operator.say("Paused, and disarmed. Type r to go on.")
+        while self.stage.tick():
+            if operator.gone:
+                raise Stopped("a pause that nobody ended")
+
+    def _have_dial_set(self, current_ma: float) -> None:
+        question = f"Set the {self.name}'s dial to {current_ma:g} mA. Is it set?"
+        if not self.setup.operator.confirm(question, self.stage.tick):
+            raise Stopped("the operator")
+        self.dial_ma = current_ma
 
     def _show(self) -> None:
         self.stage.show((*hands(), *target_mark(FINGERS[self.index]), _HINT))
-        self.setup.operator.tell("status", phase=self.name, armed=self.arming.guard.armed)
+        self.setup.operator.tell("status", phase=self.name, armed=self.stage.switch.armed)
 
     def _give(self, current_ma: float, count: int) -> None:
         """A blank, with a count of 0, takes as long as one pulse."""
@@ -72,8 +82,7 @@ class _Finger:
                 self.setup.operator.say(f"{self.name.capitalize()}, {current_ma:g} mA: now.")
             stage.wait(max(0.8, 1.1 / guard.limits.max_rate_hz))
             with suppress(Disarmed):
-                pulse = Pulse(self.index, current_ma, self.arming.width_ms)
-                given += not count or guard.pulse(pulse, stage.clock.now() + 0.02).sent
+                given += not count or self.arming.pulse(self.index, current_ma, stage.clock.now() + 0.02).sent
         stage.wait(0.3)
 
     def _answer(self, question: str, simulated: bool, **facts: object) -> bool:
@@ -108,6 +117,12 @@ def _stored(protocol: Fingers, participant: str, setup: Setup) -> Thresholds:
             f"The thresholds were measured with {found.device} at {found.width_ms:g} ms, and do not hold for "
             f"{device} at {protocol.width_ms:g} ms. {fix} --protocol PROTOCOL"
         )
+    for finger, threshold_ma, current_ma in zip(FINGERS, found.thresholds_ma, found.currents_ma):
+        if current_ma > MOST_OVER_THRESHOLD * threshold_ma + 1e-9:
+            raise BciError(
+                f"The stored current for the {spoken(finger)}, {current_ma:g} mA, is over twice its threshold of "
+                f"{threshold_ma:g} mA, so the file was changed after the measurement. {fix}"
+            )
     return found
 
 
@@ -116,9 +131,11 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
     earlier = _stored(protocol, participant, setup) if confirm else None
     if setup.simulation:
         setup = replace(setup, simulation=setup.simulation.of(participant, 0))
+    if setup.rig.display.screen == OPERATORS_SCREEN:  # a question follows every pulse, and a window would hide it
+        setup = replace(setup, rig=setup.rig.changed(display={"screen": 0}))
     skin = Skin(setup.simulation.traits.seed) if setup.simulation else None
-    controls, random = setup.operator.controls, np.random.default_rng(0 if skin else None)
-    with wired(setup, protocol, with_eeg=False) as devices, controls.catching_signals():
+    switch, random = setup.operator.switch, np.random.default_rng(0 if skin else None)
+    with wired(setup, protocol, with_eeg=False) as devices, catching_signals(switch):
         guard = devices.guard
         assert guard is not None
         folder, most_ma = new_folder(setup.sessions, participant, skin is not None), guard.limits.max_current_ma
@@ -130,26 +147,28 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
                 file.write(json.dumps({"time": datetime.now().astimezone().isoformat(), **fields}) + "\n")
 
         guard.record = lambda delivery: log(kind="pulse", **asdict(delivery))
-        stage, arming = (
-            Stage(devices, setup.operator, lambda text: None, protocol),
-            Arming(guard, setup.operator, [most_ma] * 4, protocol.width_ms),
+        stage, results = Stage(devices, setup.operator, lambda text: None, protocol), []
+        rise = f"from {currents_ma[0]:g} to {most_ma:g} mA at most"
+        dose = Dose(
+            currents_ma=(most_ma,) * len(FINGERS),
+            width_ms=protocol.width_ms,
+            description=f"Pulses of {protocol.width_ms:g} ms will rise {rise}.",
+            dial_advice="Set the width now, and turn every current to zero.",
         )
-        arming.description = (
-            f"Pulses of {protocol.width_ms:g} ms will rise from {currents_ma[0]:g} to {most_ma:g} mA at most."
-        )
-        arming.asks, stage.large_keys_stop, results = not setup.simulation or setup.simulation.asks, True, []
-        arming.dial_advice = "Set the width now, and turn every current to zero."
+        arming = Arming(guard, setup.operator, dose, asks=setup.asks_before_arming)
         try:
-            for index in range(len(FINGERS)):
-                finger = _Finger(index, stage, arming, setup, log, skin)
-                found = (
-                    earlier.thresholds_ma[index] if earlier else staircase.find_threshold(finger, currents_ma, random)
-                )
-                wanted = earlier.currents_ma[index] if earlier else 2 * found
-                results.append((found, staircase.find_comfortable(finger, found, wanted, currents_ma)))
+            with arming.watching(stage):
+                for index in range(len(FINGERS)):
+                    finger = _Finger(index, stage, arming, setup, log, skin)
+                    if earlier:
+                        found = earlier.thresholds_ma[index]
+                        wanted = earlier.currents_ma[index]
+                    else:
+                        found = staircase.find_threshold(finger, currents_ma, random)
+                        wanted = MOST_OVER_THRESHOLD * found
+                    results.append((found, staircase.find_comfortable(finger, found, wanted, currents_ma)))
         finally:
-            controls.halt()
-            controls.on_halt.clear()
+            switch.release_devices()
     thresholds = Thresholds(
         participant=participant.strip(),
         measured=datetime.now().astimezone(),

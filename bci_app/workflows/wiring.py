@@ -5,20 +5,25 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig, Stimulator
+from bci_app.common.text import quoted
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
+from bci_app.paradigms.catalogue import changed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
 from bci_app.simulation.simulator import Simulator
 from hardware import lsl, sound
 from hardware.clock import Clock, LslClock, VirtualClock
+from hardware.desktop import open_desktop_keys
 from hardware.display import VirtualDisplay, Window, window_possible
 from hardware.errors import DeviceError
 from hardware.inlets import EegInlet, TextInlet
+from hardware.sound_devices import default_device
 from hardware.stimulators import cables
 from hardware.stimulators.devices import driver_for, emulator_for, open_port
 from hardware.stimulators.guard import Guard, Limits
@@ -48,6 +53,10 @@ class Setup:
     simulation: Simulation | None = None
     marker_stream: str = ""
 
+    @property
+    def asks_before_arming(self) -> bool:
+        return self.simulation is None or self.simulation.asks
+
 
 def routing(rig: Rig, outputs: tuple[str, ...]) -> sound.Routing:
     """Only the outputs in use, so that a two-channel card can run an audio-only protocol."""
@@ -57,10 +66,26 @@ def routing(rig: Rig, outputs: tuple[str, ...]) -> sound.Routing:
     return sound.Routing(channels, [getattr(rig.sound.levels, name) for name in sound.OUTPUTS])
 
 
+def card_settings(rig: Rig) -> sound.CardSettings:
+    return sound.CardSettings(
+        name=rig.sound.device,
+        host_api=rig.sound.host_api,
+        rate_hz=rig.sound.rate_hz,
+        highest_channel=max(getattr(rig.sound.channels, name) for name in sound.OUTPUTS),
+        latency_s=rig.sound.latency_s,
+        buffer_s=rig.sound.buffer_s,
+    )
+
+
 def sound_card(rig: Rig, outputs: tuple[str, ...], clock: Clock) -> sound.SoundCard:
-    card = rig.sound
-    routes = routing(rig, outputs)
-    return sound.SoundCard(clock, card.device, card.host_api, card.rate_hz, routes, card.latency_s, card.buffer_s)
+    return sound.SoundCard(clock, card_settings(rig), routing(rig, outputs))
+
+
+def fit_to_rig(protocol: Protocol, rig: Rig) -> Protocol:
+    """Without a screen, a protocol runs eyes-free."""
+    if protocol.presents and not rig.display.screen:
+        return changed(protocol, feedback={"eyes_free": True})
+    return protocol
 
 
 def stimulator_settings(setup: Setup) -> Stimulator:
@@ -106,11 +131,30 @@ def wired(setup: Setup, protocol: Protocol, with_eeg: bool = True) -> Iterator[D
         yield devices
 
 
+def find_amplifier(setup: Setup, timeout_s: float = 10.0) -> Any:
+    """The stream that the rig names. If that is absent and one other is there, the operator is offered that one."""
+    eeg = setup.rig.eeg
+    try:
+        return lsl.find_stream("EEG", eeg.stream, eeg.host, timeout_s)
+    except lsl.StreamAbsent as absence:
+        if len(absence.others) != 1:
+            raise
+        (other,) = absence.others
+        wanted = f'"{eeg.stream}"' if eeg.stream else "EEG stream"
+        place = f" from {eeg.host}" if eeg.host else ""
+        facts = f"There is no {wanted}{place}, but there is {lsl.describe(other)}."
+        question = f"{facts} Make sure that it is this participant's amplifier. Use it?"
+        if setup.operator.is_present and setup.operator.confirm(question, setup.operator.idle):
+            return other
+        fix = "change host under [eeg]" if eeg.host else f"pass --eeg-stream {quoted(other.name())}"
+        raise DeviceError(f"{facts} If that is this participant's amplifier, {fix}. If not: {absence}") from absence
+
+
 def _real(setup: Setup, protocol: Protocol, with_eeg: bool, stack: ExitStack) -> Devices:
     rig = setup.rig
     lsl.library(rig.lsl.network)
     devices = Devices(LslClock())
-    stream = lsl.find_stream("EEG", rig.eeg.stream, rig.eeg.host) if with_eeg else None
+    stream = find_amplifier(setup) if with_eeg else None
     if not protocol.presents:
         devices.markers = TextInlet(lsl.find_stream("Markers", setup.marker_stream, timeout_s=30))
         stack.callback(devices.markers.close)
@@ -126,6 +170,7 @@ def _real(setup: Setup, protocol: Protocol, with_eeg: bool, stack: ExitStack) ->
         port = stack.enter_context(closing(open_port(settings.device, settings.port, settings.baud)))
         devices.clock.sleep(settings.settle_s)
         devices.guard = _guarded(settings, port, devices.clock, stack)
+        devices.desktop = open_desktop_keys()
     if stream:
         devices.eeg = EegInlet(stream)
         stack.callback(devices.eeg.close)
@@ -167,11 +212,10 @@ def _show(setup: Setup, protocol: Protocol, devices: Devices, stack: ExitStack) 
     if not protocol.outputs():
         return
     try:
-        device = sound.default_device()
-        wide = device["max_output_channels"] >= 4
-        routes = sound.Routing((1, 2, 3, 4) if wide else (1, 2, 1, 2), (0.15,) * 4)
-        rate_hz = round(device["default_samplerate"])
-        devices.sound = sound.SoundCard(devices.clock, device["name"], device["host_api"], rate_hz, routes, 0, 0.2)
+        device = default_device()
+        routes = sound.Routing((1, 2, 3, 4) if device.outputs >= 4 else (1, 2, 1, 2), (0.15,) * 4)
+        settings = sound.CardSettings(device.name, device.host_api, round(device.rate_hz), buffer_s=0.2)
+        devices.sound = sound.SoundCard(devices.clock, settings, routes)
         stack.callback(devices.sound.close)
     except DeviceError:
         setup.operator.say("There is no sound card, so a virtual one is used.")

@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 import threading
 from contextlib import suppress
 
@@ -14,7 +15,17 @@ HAS_PTYS = hasattr(os, "openpty")
 class Pty:
     """Open `name` with pyserial. A thread plays the device at the other end."""
 
+    name: str
+    _device: int
+    _host: int
+    _emulator: Emulator
+    _clock: Clock
+    _done: threading.Event
+    _thread: threading.Thread
+
     def __init__(self, emulator: Emulator, clock: Clock) -> None:
+        if sys.platform == "win32":
+            raise OSError("Windows has no pseudo-terminals")
         import tty
 
         self._device, self._host = os.openpty()
@@ -32,9 +43,10 @@ class Pty:
 
     def stall(self, stalled: bool = True) -> None:
         """Take no more bytes, as a hung device does."""
-        import termios
+        if sys.platform != "win32":
+            import termios
 
-        termios.tcflow(self._host, termios.TCOOFF if stalled else termios.TCOON)
+            termios.tcflow(self._host, termios.TCOOFF if stalled else termios.TCOON)
 
     def close(self) -> None:
         """To the other end, this is an unplugged cable."""

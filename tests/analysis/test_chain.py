@@ -71,7 +71,9 @@ def test_adjusts_threshold_is_where_two_classes_cross():
 
 @pytest.mark.parametrize(("name", "amica"), [("blinks", True), ("blinks2", True), ("blinks", False)])
 def test_real_blinks_go_and_alpha_stays(data, monkeypatch, name, amica):
-    if not amica:
+    if amica:
+        pytest.importorskip("jamica", reason="the amica extra is not installed")
+    else:
         monkeypatch.setattr(cleaning, "find_spec", lambda name: None)
     rest = read_recording(data / "smarting" / f"rest_{name}_raw.fif")
     before = offline.filtered(rest.samples, rest.rate_hz)[:, ::2]

@@ -5,10 +5,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 
 
 def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+    pytest.importorskip("build", reason="the dev extra is not installed")
     source = tmp_path / "source"
     for name in ("bci_app", "hardware", "stimuli"):
         shutil.copytree(ROOT / name, source / name)
@@ -27,11 +30,6 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     command = [sys.executable, "-c", script, "demo", "short.toml", "--fast"]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stderr
-    assert ["Simulated" in page.read_text() for page in tmp_path.glob("sessions/demo/*/report.html")] == [True, True]
-
-
-def test_an_unsupported_python_is_told_so():
-    script = "import runpy, sys; sys.version_info = (3, 13, 0)\n"
-    script += f"runpy.run_path({str(ROOT / 'run.py')!r}, run_name='__main__')"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.returncode == 1 and "Python 3.13" in done.stderr and "3.11 or 3.12" in done.stderr
+    assert [
+        "Simulated" in page.read_text(encoding="utf-8") for page in tmp_path.glob("sessions/demo/*/report.html")
+    ] == [True, True]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from bci_app import BciError, load_protocol, read_recording
 from bci_app.common import markers
-from bci_app.common.files import write_atomically
+from bci_app.common.files import write_atomically, write_or_put_beside
 from bci_app.common.rig import load_rig
 from bci_app.common.text import safe_name
 from bci_app.paradigms.questions import read_answers
@@ -111,7 +111,24 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(BciError, match="No space"):
         write_atomically(tmp_path / "model", "new")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_file_that_another_program_holds_is_named_as_such_and_a_table_goes_beside_it(tmp_path, monkeypatch):
+    table = tmp_path / "trials.tsv"
+    write_atomically(table, "old")
+    replace = Path.replace
+
+    def held(self, target):
+        if target == table:
+            raise PermissionError(13, "Access is denied")
+        replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    with pytest.raises(BciError, match="open in another program"):
+        write_atomically(table, "new")
+    assert write_or_put_beside(table, "new").name == "trials-2.tsv"
+    assert sorted(path.read_bytes() for path in tmp_path.iterdir()) == [b"new", b"old"]
 
 
 @given(st.text(min_size=1) | st.sampled_from(["..", "target", "%74arget", "a/b", "CON", "%2F"]))

@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QInputDialog, QLineEdit
 
 from bci_app.console.feed import status_from
 from bci_app.console.steps import Choices
@@ -42,8 +43,14 @@ def test_a_whole_day_with_a_stop_in_mid_stimulation(qtbot, console, tmp_path):
     until(qtbot, lambda: any("-" in name.toPlainText() for name in console.signals.names))
     assert "ARMED" in console.hint.text() and console.panel.options[3][1].isVisible()
     assert console.minimumSizeHint().width() <= 1366 and console.minimumSizeHint().height() <= 700
-    console.note.setFocus()
+    assert not console.note.isEnabled()
+    click(console.pause)
+    until(qtbot, console.note.isEnabled)
     qtbot.keyClicks(console.note, "yawned\r")
+    until(qtbot, lambda: console.status.paused)
+    click(console.pause)
+    until(qtbot, lambda: console.status.armed)
+    qtbot.wait(2000)  # into the repeated trial's pulses
     click(console.stop)
     until(qtbot, console.steps["resume"].isVisible)
     session = Session.open(sessions_in(tmp_path / "sessions")[-1])
@@ -63,6 +70,11 @@ def test_it_watches_a_session_that_it_did_not_start_and_raises_its_alarms(qtbot,
         until(qtbot, lambda: "No EEG is arriving" in console.alarm.text())
 
 
+def seen_trial(tmp_path):
+    (recording,) = Session.open(sessions_in(tmp_path / "sessions")[0]).recordings()
+    return recording.records("pulse")
+
+
 def test_if_the_console_dies_the_session_pauses_disarmed(tmp_path):
     (tmp_path / "quick.toml").write_text(QUICK)
     arguments = ("calibrate", "quick.toml", "--participant", "P1", "--simulate", "--from-console")
@@ -72,7 +84,8 @@ def test_if_the_console_dies_the_session_pauses_disarmed(tmp_path):
         def seen(**wanted):
             return any(wanted.items() <= json.loads(text).items() for _, text in inlet.pull(0.1))
 
-        eventually(lambda: seen(armed=True))
+        eventually(lambda: print("alive", file=process.stdin, flush=True) or seen(armed=True))
+        eventually(lambda: print("alive", file=process.stdin, flush=True) or seen_trial(tmp_path))
         process.stdin.close()
         process.stdout.close()
         eventually(lambda: seen(armed=False, phase="paused"))
@@ -86,13 +99,22 @@ def test_questions_become_buttons(qtbot, console):
     until(qtbot, console.question.isEnabled)
 
 
-def test_the_large_keys_stop_while_armed(qtbot, console, monkeypatch):
+@pytest.mark.parametrize("key", [Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_Escape])
+def test_while_armed_each_stop_key_stops_from_any_field_or_dialogue_and_no_other_key_is_taken(qtbot, console, key):
     sent = []
-    monkeypatch.setattr(console.command, "send", sent.append)
-    for armed in (False, True):
-        console.status = Status(armed=armed)
-        qtbot.keyClick(console, Qt.Key.Key_Space)
-    assert sent == ["stop"]
+    console.stop_keys._send = sent.append
+    dialogue = QInputDialog(console)
+    dialogue.show()
+    fields = [console.form.participant, dialogue.findChild(QLineEdit)]
+    console._hear({"event": "armed", "armed": True})
+    for field in fields:
+        qtbot.keyClicks(field, "ow")
+        qtbot.keyClick(field, key)
+    assert sent.count("stop") == 2
+    assert [field.text() for field in fields] == ["", ""]
+    console._hear({"event": "armed", "armed": False})
+    qtbot.keyClicks(fields[0], "a b")
+    assert (fields[0].text(), sent.count("stop")) == ("a b", 2)
 
 
 def test_a_strangers_status_cannot_break_it():

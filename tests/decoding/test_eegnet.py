@@ -3,13 +3,15 @@ import sys
 
 import numpy as np
 import pytest
-import torch
-from torch import nn
 
 from bci_app import save_model, testing, train
 from bci_app.decoding.estimators.eegnet import EegNet
-from bci_app.decoding.estimators.eegnet_torch import Network, moments, trained
 from tests.support import oddball, protocol, save_csv
+
+torch = pytest.importorskip("torch", reason="the eegnet extra is not installed")
+nn = torch.nn
+
+from bci_app.decoding.estimators.eegnet_torch import Network, moments, trained  # noqa: E402
 
 RANDOM = np.random.default_rng(0)
 EPOCHS, LABELS = RANDOM.normal(0.3, 1, (48, 5, 102)), np.arange(48) % 2

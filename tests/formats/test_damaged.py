@@ -2,7 +2,6 @@
 
 import io
 import json
-import resource
 import struct
 import subprocess
 import zipfile
@@ -155,6 +154,7 @@ def xdf_header(channels, rate_hz):
     ],
 )
 def test_oversized_input_is_refused_under_a_memory_cap(tmp_path, name, content):
+    resource = pytest.importorskip("resource", reason="only POSIX can limit a child's memory")
     (tmp_path / name).write_bytes(content())
     done = subprocess.run(
         [*BCI, "protocol" if name.endswith("toml") else "inspect", name],

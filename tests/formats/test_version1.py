@@ -9,12 +9,13 @@ import pytest
 import bci_app
 from bci_app import load_model, load_protocol, testing
 from bci_app.common.rig import load_rig
+from bci_app.storage.levels import read_levels
 from bci_app.storage.session import Session
 from bci_app.storage.thresholds import read_thresholds
 from tests.support import bci, records
 
 SAMPLES = Path(__file__).parent / "version1"
-EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -35,6 +36,7 @@ def test_a_session_opens_decodes_reports_and_resumes(tmp_path):
 def test_settings_and_thresholds():
     assert load_rig(SAMPLES / "rig.toml").stimulator.fire_line == 8
     assert read_thresholds(SAMPLES / "thresholds.json").currents_ma == (2.0,) * 4
+    assert read_levels(SAMPLES / "levels.json").levels.right_ear == 0.14
     for path in SAMPLES.glob("protocol-*.toml"):
         assert f"protocol-{load_protocol(path).name}" == path.stem
 

@@ -6,7 +6,7 @@ from bci_app.workflows.wiring import routing
 from hardware.clock import LslClock
 from hardware.errors import DeviceError
 from hardware.mixer import Clip, Mixer
-from hardware.sound import Routing, SoundCard, output_delay
+from hardware.sound import CardSettings, Routing, SoundCard, output_delay
 from tests.support import protocol
 
 
@@ -67,4 +67,4 @@ def test_audio_alone_needs_only_two_channels():
 )
 def test_no_other_device_stands_in_for_the_named_one(jack, name, channels, message):
     with pytest.raises(DeviceError, match=message):
-        SoundCard(LslClock(), name, "JACK", routing=Routing(channels))
+        SoundCard(LslClock(), CardSettings(name, "JACK"), Routing(channels))

@@ -1,6 +1,5 @@
 """What goes wrong in real labs, staged by the simulator."""
 
-import resource
 import shutil
 import subprocess
 import threading
@@ -11,8 +10,8 @@ import pytest
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
-from bci_app.loop.controls import Controls
 from bci_app.loop.presenter import Presenter
+from bci_app.loop.safety.switch import Switch
 from bci_app.loop.workers import Workers
 from bci_app.storage.session import Session, sessions_in
 from bci_app.storage.xdf_writer import XdfWriter
@@ -138,13 +137,14 @@ def test_no_stimulus_comes_before_samples_are_on_disk_with_room_for_the_rest(
 
 
 def test_shutdown_does_not_wait_for_a_stuck_thread():
-    workers, release = Workers(LslClock(), Controls()), threading.Event()
+    workers, release = Workers(LslClock(), Switch()), threading.Event()
     workers.start("stuck", lambda timeout_s: release.wait())
     assert workers.stop(patience_s=0.01) == ["stuck"]
     release.set()
 
 
 def test_a_write_that_fails_stops_the_session_cleanly(tmp_path):
+    resource = pytest.importorskip("resource", reason="only POSIX can limit the size of a child's files")
     (tmp_path / "short.toml").write_text('extends = "attention-audio"\nblocks = 1\nfamiliarise = false\n')
     done = subprocess.run(
         [*BCI, "calibrate", "short.toml", "--participant", "P1", "--fast"],

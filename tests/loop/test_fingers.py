@@ -5,12 +5,13 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from bci_app.common.errors import BciError
+from bci_app.common.errors import BciError, Stopped
 from bci_app.common.rig import Rig
 from bci_app.loop import staircase
-from bci_app.loop.controls import Stopped
 from bci_app.paradigms.hands import FINGERS
 from bci_app.report.session import write_report
+from bci_app.simulation.participant import Participant
+from bci_app.simulation.simulator import Simulator
 from bci_app.simulation.skin import Skin
 from bci_app.storage.thresholds import newest_thresholds, save_thresholds
 from bci_app.workflows import sessions, thresholds
@@ -49,7 +50,7 @@ def test_calibration_and_free_choice(tmp_path, build):
     free = online(first.model, tmp_path, {"stopping": {"accuracy": 0.9}}, "free", attention=5, **build).session
     assert all(record["choice"] in FINGERS for record in records(free)) and len(pulses(free)) < 288
     if build:
-        page = write_report(first.session).read_text()
+        page = write_report(first.session).read_text(encoding="utf-8")
         assert all(
             text in page for text in ("Latency (ms)", "250\u2013550 ms", "0\u2013800 ms", "288 pulses were sent")
         )
@@ -83,7 +84,7 @@ def test_thresholds_are_stored_doubled_with_every_pulse(tmp_path):
     assert "Next: bci calibrate fingers" in bci("threshold", "--participant", "P1", "--fast", "--sessions", tmp_path)
     found = newest_thresholds(tmp_path, "P1", simulated=True)
     assert (found.thresholds_ma, found.currents_ma) == ((1.0,) * 4, (2.0,) * 4)
-    log = [json.loads(line) for line in next(tmp_path.rglob("pulses.jsonl")).read_text().splitlines()]
+    log = [json.loads(line) for line in next(tmp_path.rglob("pulses.jsonl")).read_text(encoding="utf-8").splitlines()]
     assert {entry["finger"] for entry in log if entry.get("blank")} == {0, 1, 2, 3}
     assert max(entry["current_ma"] for entry in log if entry.get("sent")) == 2.0
 
@@ -100,6 +101,36 @@ def test_a_person_gets_only_their_own_thresholds_of_today(tmp_path):
     with pytest.raises(BciError, match=r"do not hold for p24 at 0\.2 ms"):
         thresholds.currents_for(protocol("fingers", width_ms=0.2), "P1", real)
     assert thresholds.measure(SHORT, "P1", setup(tmp_path), confirm=True).measured > found.measured
+
+
+def test_a_current_over_twice_its_threshold_is_refused(tmp_path):
+    found = thresholds.measure(SHORT, "P1", setup(tmp_path))
+    edited = found.model_copy(update={"thresholds_ma": (1.0, 0.9, 1.0, 1.0)})
+    save_thresholds(edited, next(tmp_path.glob("P1/*-thresholds")))
+    with pytest.raises(BciError, match=r"left index finger, 2 mA, is over twice its threshold of 0\.9"):
+        calibrated(SHORT, tmp_path)
+    with pytest.raises(BciError, match="over twice"):
+        thresholds.measure(SHORT, "P1", setup(tmp_path), confirm=True)
+
+
+def test_the_output_is_off_whenever_keys_are_wanted_and_a_break_takes_a_new_yes(tmp_path, monkeypatch):
+    operator = Scripted()
+    live = []
+    hear = Participant.hear
+
+    def note(participant, marker):
+        if marker.text.startswith(("bci/wait", "bci/question")):
+            live.append(operator.switch.guard.armed)
+        hear(participant, marker)
+
+    monkeypatch.setattr(Participant, "hear", note)
+    monkeypatch.setattr(Simulator, "hear", lambda simulator, marker: simulator.participant.hear(marker))
+    outcome = sessions.calibrate(
+        protocol("fingers", repetitions=2, blocks=2, break_s=1), "P1", asking(tmp_path, operator)
+    )
+    assert not outcome.stopped_by
+    assert live == [False] * 12  # the introduction, two titles, a break and eight counts
+    assert sum("Arm the stimulator" in question for question in operator.asked) == 2
 
 
 def test_a_yes_during_a_pause_gives_no_pulse(tmp_path):

@@ -44,7 +44,7 @@ def test_onsets_and_ends_are_marked_to_the_sample(changes):
 def test_checks_are_scored_and_never_trained_on(intention):
     checks = [record for record in records(intention.session) if record["condition"] == "check"]
     noticed = sum(record["response"] == "missing" for record in checks)
-    assert f"Attention checks: {noticed} of 4 noticed" in write_report(intention.session).read_text()
+    assert f"Attention checks: {noticed} of 4 noticed" in write_report(intention.session).read_text(encoding="utf-8")
     assert intention.model.verdict["conditions"]["all"]["epochs"] == 4 * 8 * 3
 
 

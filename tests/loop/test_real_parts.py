@@ -1,7 +1,6 @@
 """Whole sessions through real LSL, PortAudio on JACK, a PsychoPy window and real key presses."""
 
 import json
-import signal
 
 import numpy as np
 import pytest
@@ -9,9 +8,22 @@ import pytest
 from bci_app import Marker, save_model, testing, train
 from bci_app.common.markers import parse
 from bci_app.storage.session import Session, sessions_in
-from hardware import lsl, sound
+from hardware import lsl
+from hardware.sound_devices import portaudio
 from tests.paper_tables import patterns_in
-from tests.support import bci, eventually, jack_ports, listen_to, oddball, patch, press, protocol, records, running
+from tests.support import (
+    bci,
+    eventually,
+    interrupt,
+    jack_ports,
+    listen_to,
+    oddball,
+    patch,
+    press,
+    protocol,
+    records,
+    running,
+)
 
 RIG = '[eeg]\nstream = "real-parts"\n[sound]\ndevice = "system"\nbuffer_s = 0.2\n[display]\nfullscreen = true\n'
 QUICK = "blocks = 1\ntrials_per_cue = 4\nfamiliarise = false\ncue_s = 0.2\ndot_s = 0.4\npause_s = 0.1\n"
@@ -45,7 +57,7 @@ def test_calibration_and_an_online_block(jack, screen, tmp_path):
     (tmp_path / "rig.toml").write_text(RIG)
     (tmp_path / "quick.toml").write_text(f'extends = "attention-mixed"\n{QUICK}')
     heard = []
-    recorder = sound.portaudio().InputStream(
+    recorder = portaudio().InputStream(
         48000, 0, "system", 4, "float32", 0.2, callback=lambda x, *_: heard.append(x.copy())
     )
     with running("simulate", "--name", "real-parts", "--attention", 6, "--channels", 32), recorder:
@@ -95,7 +107,7 @@ def test_a_replay_over_lsl_decodes_as_the_file_does(model):
         eventually(
             lambda: heard.extend(json.loads(text) for _, text in inlet.pull(0.1)) or any(d["onset"] > 16 for d in heard)
         )
-        process.send_signal(signal.SIGINT)
+        interrupt(process)
         assert process.wait(60) == 0, process.stdout.read()
     expected = {round(decision.time, 3): decision for decision in testing.decisions(recording, model)}
     for live in heard:

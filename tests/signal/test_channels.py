@@ -23,7 +23,7 @@ def test_smarting_as_it_appears(cap, extra, case):
 
 
 def test_a_real_smarting_header(data):
-    real = json.loads((data / "smarting" / "stream_header.json").read_text())
+    real = json.loads((data / "smarting" / "stream_header.json").read_text(encoding="utf-8"))
     labels = [channel["label"] for channel in real["desc"]["channels"]["channel"]]
     assert len(labels) == 32 and layout_of(header(labels), Eeg()).channels == tuple(CAPS["B"].split())
 

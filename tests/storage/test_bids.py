@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -26,7 +27,9 @@ def exported(attention, tmp_path_factory):
 
 
 def test_the_official_validator_finds_no_error(exported):
-    validator = Path(sys.executable).with_name("bids-validator-deno")
+    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
+    if validator is None:
+        pytest.skip("the dev extra is not installed")
     done = subprocess.run([validator, exported[1], "--json"], capture_output=True, text=True, timeout=120)
     result = json.loads(done.stdout)
     assert result["summary"]["totalFiles"] > 10
@@ -45,7 +48,9 @@ def test_mne_bids_reads_back_the_same_samples_and_events(exported):
     )
     onsets = recording.stamps[rows[[text.startswith("attend") for text in texts]]]
     assert onsets == pytest.approx([m.time for m in recording.markers if m.text.startswith("attend")], abs=0.008)
-    assert {"confidence", "response_time"} <= set(next(path.directory.glob("*events.tsv")).read_text().split())
+    assert {"confidence", "response_time"} <= set(
+        next(path.directory.glob("*events.tsv")).read_text(encoding="utf-8").split()
+    )
 
 
 def test_notes_and_host_names_leave_only_if_asked_for(exported, tmp_path):

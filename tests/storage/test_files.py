@@ -59,7 +59,7 @@ def test_a_session_opens_in_pyxdf_and_mne_as_it_is(attention):
     assert (
         sum(text.startswith("attend/") for (text,) in markers["time_series"]) == len(records(attention.session)) == 36
     )
-    assert len((attention.session.folder / "trials.tsv").read_text().splitlines()) == 37
+    assert len((attention.session.folder / "trials.tsv").read_text(encoding="utf-8").splitlines()) == 37
 
 
 def test_sessions_never_share_a_folder(tmp_path):

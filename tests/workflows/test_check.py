@@ -5,16 +5,20 @@ import subprocess
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from bci_app import read_recording, testing
-from bci_app.common.rig import Rig, load_rig
-from bci_app.common.rig_file import update_rig
+from bci_app.cli import app
+from bci_app.common.rig import load_rig
 from bci_app.loop import checks
+from bci_app.storage.levels import newest_levels
+from bci_app.workflows import checking
 from bci_app.workflows.checking import check_eeg
-from bci_app.workflows.sound_check import check_sound
+from bci_app.workflows.sound_check import SoundTests, check_sound
 from bci_app.workflows.wiring import Setup
-from hardware import sound
-from tests.support import BCI, Scripted, oddball, setup
+from hardware.loopback import Input
+from hardware.sound_devices import portaudio
+from tests.support import BCI, Scripted, bci, oddball, setup
 
 
 def complaints(findings):
@@ -69,7 +73,7 @@ def test_the_first_check_writes_a_rig_file_from_what_it_finds(jack, tmp_path):
     rig = load_rig()
     assert (rig.eeg.stream, rig.sound.device, rig.stimulator.port) == (replay.eeg_stream, "system", "")
     assert [found[name]["level"] for name in ("EEG", "Sound", "Disk")] == ["pass"] * 3
-    assert "# a Smarting cap" in (tmp_path / "rig.toml").read_text()
+    assert "# a Smarting cap" in (tmp_path / "rig.toml").read_text(encoding="utf-8")
 
 
 def test_a_known_delay_in_the_loopback_is_found_to_the_sample_and_no_port_gets_a_byte(jack, tmp_path):
@@ -81,24 +85,42 @@ def test_a_known_delay_in_the_loopback_is_found_to_the_sample_and_no_port_gets_a
     rig = '# ours\n[Sound]\ndevice = "PortAudio"\nbuffer_s = 0.2\n'
     rig += "channels = {right_ear = 0, left_wrist = 0, right_wrist = 0}\n"
     (tmp_path / "rig.toml").write_text(f'{rig}[stimulator]\ndevice = "latching"\nport = "{os.ttyname(host)}"\n')
-    with sound.portaudio().Stream(48000, 0, "system", 1, "float32", 0.2, callback=delay):
+    with portaudio().Stream(48000, 0, "system", 1, "float32", 0.2, callback=delay):
         for frames in (0, 137):
             line[0] = np.zeros(frames)
             found = run_check("--loopback", "1")
             trips.append(load_rig().sound.latency_s * 48000)
-    assert round(trips[1] - trips[0]) == 137 and (tmp_path / "rig.toml").read_text().startswith("# ours")
+    assert round(trips[1] - trips[0]) == 137 and (tmp_path / "rig.toml").read_text(encoding="utf-8").startswith(
+        "# ours"
+    )
     assert "dials" in found["Stimulator"]["remedy"] and not select.select([device], [], [], 0)[0]
 
 
-def test_sides_are_confirmed_and_levels_stored(jack, tmp_path):
-    (tmp_path / "rig.toml").write_text("")
-    update_rig(tmp_path / "rig.toml", sound={"device": "system", "buffer_s": 0.2})
-    answers = iter(["lou", "louder", "good", "elsewhere", "good", "quieter", "good"])
-    findings = list(
-        check_sound(Setup(load_rig(), operator=Scripted(lambda _: next(answers))), tmp_path / "rig.toml", True, 0)
-    )
+def test_sides_are_confirmed_and_levels_kept_for_the_participant(jack, tmp_path):
+    (tmp_path / "rig.toml").write_text('[sound]\ndevice = "system"\nbuffer_s = 0.2\n')
+
+    def check(answers, **tests):
+        replies = iter(answers.split())
+        lab = Setup(load_rig(), tmp_path, Scripted(lambda _: next(replies)))
+        return list(check_sound(lab, tmp_path / "rig.toml", SoundTests(participant="P1", **tests)))
+
+    findings = check("yes good elsewhere good good", play=True)
     assert [finding.name for finding in findings if finding.level == "failure"] == ["Right ear"]
-    assert list(load_rig().sound.levels.model_dump().values()) == pytest.approx([0.5, 0.25, 0.5, 0.354], abs=0.002)
-    assert "No steady echo" in complaints(
-        check_sound(Setup(Rig(sound=load_rig().sound)), tmp_path / "rig.toml", False, 1)
-    )
+    assert newest_levels(tmp_path, "P1", "system") is None
+    check("yes lou louder good louder good good quieter good", play=True)
+    levels = newest_levels(tmp_path, "P1", "system").model_dump()
+    assert list(levels.values()) == pytest.approx([0.1, 0.071, 0.05, 0.035], abs=0.001)
+    assert "No steady echo" in complaints(check("", loopback_input=Input()))
+
+
+def test_a_rig_is_ready_only_for_the_protocols_that_it_can_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(checking, "output_devices", list)
+    monkeypatch.setattr(checking, "window_possible", lambda: True)
+    with testing.replaying(oddball(), markers=False):
+        said = bci("check", "--seconds", 2)
+        result = CliRunner().invoke(app, ["check", "--seconds", "2", "--protocol", "attention", "--json"])
+    assert "The rig is ready for: external-erp, external-sustained." in said
+    assert "not ready for attention: no sound card is ready" in said
+    assert "not ready for fingers: no stimulator is set" in said
+    assert result.exit_code == 1
+    assert json.loads(result.stdout)["lacking"] == {"attention": ["no sound card is ready"]}

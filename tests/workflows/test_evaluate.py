@@ -1,12 +1,13 @@
 import json
 import shutil
+from importlib.util import find_spec
 
 import pytest
-from distributed import LocalCluster
 
 from bci_app.study import tasks
 from tests.support import bci, oddball, save_csv
 
+ICA = "ICA: AMICA" if find_spec("jamica") else "extended infomax"
 QUICK = ("--repeats", 3, "--ica-iterations", 10, "--permutations", 2000, "--json")
 
 
@@ -31,10 +32,11 @@ def test_a_study_gives_a_report_tables_and_json_and_survives_a_broken_session(st
     assert [problem["input"] for problem in result["problems"]] == ["sim01/broken"]
     assert len(found["participants"]) == 2 * 2 * 3 and all(row["accuracy"] > 0.55 for row in found["summary"])
     assert len(found["across_days"]) == 2 * 2 * 2 and all(row["within_accuracy"] for row in found["across_days"])
-    assert json.loads((out / "evaluation.json").read_text()) == result
-    assert len((out / "attention-weights.tsv").read_text().splitlines()) == 1 + 2 * 24 * 127
+    assert json.loads((out / "evaluation.json").read_text(encoding="utf-8")) == result
+    assert len((out / "attention-weights.tsv").read_text(encoding="utf-8").splitlines()) == 1 + 2 * 24 * 127
     assert all(
-        text in (out / "report.html").read_text() for text in ("Simulated", "54.18%", "ICA: AMICA", "sim01/broken")
+        text in (out / "report.html").read_text(encoding="utf-8")
+        for text in ("Simulated", "54.18%", ICA, "sim01/broken")
     )
 
 
@@ -49,7 +51,8 @@ def test_a_run_goes_on_where_it_stopped(study, monkeypatch):
 
 def test_a_dask_cluster_gives_equal_results(study):
     root, result = study
-    with LocalCluster(
+    distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
@@ -82,7 +85,9 @@ def test_a_planted_tag_difference_is_found_and_short_words_are_not_lost(tmp_path
     )
     assert raw["always_nontarget"] == pytest.approx(2 / 3) and raw["auc"] > 0.8 and min(found["erp"]["p_values"]) < 0.05
     assert tags["dropped"] == 0 and tags["words"] == 7 * 24 * 3 >= tags["under_two_seconds"] > 0
-    assert "the paper&#39;s rule would drop them" in (tmp_path / "evaluation" / "report.html").read_text()
+    assert "the paper&#39;s rule would drop them" in (tmp_path / "evaluation" / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_plain_recordings_compare_decoders(tmp_path):

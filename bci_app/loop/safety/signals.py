@@ -1,0 +1,70 @@
+"""The system's ways of ending or suspending a program. Each lowers the lines, and ends the session in order."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from bci_app.loop.safety.switch import Switch
+
+# Left alone, each of these could freeze or end the program in the middle of a pulse, with a line high.
+_CAUSES = {
+    "SIGINT": "Ctrl-C",
+    "SIGTSTP": "Ctrl-Z (SIGTSTP)",
+    "SIGQUIT": "Ctrl-\\ (SIGQUIT)",
+    "SIGBREAK": "Ctrl-Break",
+    "SIGHUP": "the closing of the terminal (SIGHUP)",
+    "SIGTERM": "SIGTERM",
+    "SIGUSR1": "SIGUSR1",
+    "SIGUSR2": "SIGUSR2",
+    "SIGXCPU": "SIGXCPU",
+}
+_CLOSING_S = 4.5  # Windows ends the program 5 s after its terminal was closed
+
+
+@contextmanager
+def catching_signals(switch: Switch) -> Iterator[None]:
+    """A second Ctrl-C forces the end."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name, cause in _CAUSES.items():
+                if hasattr(signal, name):
+                    stack.enter_context(_catching(getattr(signal, name), cause, switch))
+        if sys.platform == "win32":
+            stack.enter_context(_catching_closed_terminal(switch))
+        yield
+
+
+@contextmanager
+def _catching(number: int, cause: str, switch: Switch) -> Iterator[None]:
+    def handle(number: int, frame: object) -> None:
+        already_stopping = bool(switch.stop_reason)
+        switch.stop(cause)
+        if already_stopping and number == signal.SIGINT:
+            raise KeyboardInterrupt
+
+    before = signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        signal.signal(number, before)
+
+
+if sys.platform == "win32":
+    from hardware.windows import on_terminal_closed
+
+    @contextmanager
+    def _catching_closed_terminal(switch: Switch) -> Iterator[None]:
+        """Windows sends no signal for this. It calls a handler, and ends the program as soon as that returns."""
+        session_closed = threading.Event()
+
+        def handle() -> None:
+            switch.stop("the closing of the terminal")
+            session_closed.wait(_CLOSING_S)
+
+        with on_terminal_closed(handle):
+            try:
+                yield
+            finally:
+                session_closed.set()

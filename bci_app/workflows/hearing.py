@@ -1,0 +1,138 @@
+"""Choosing levels from quiet upwards, keeping them for one participant, and warning of loud or uneven ones."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bci_app.common.rig import Levels
+from bci_app.common.rig_file import update_rig
+from bci_app.common.text import quoted
+from bci_app.loop.checks import Finding
+from bci_app.loop.operator import Operator
+from bci_app.storage.levels import newest_levels, save_levels
+from bci_app.workflows.wiring import Setup
+from hardware.clock import Clock
+from hardware.sound import OUTPUTS, Sound
+from stimuli.tones import on_outputs, train
+
+EARS = ("left_ear", "right_ear")
+START_LEVEL = 0.05
+_QUIETEST_LEVEL = 0.002
+_LOUD_LEVEL = 0.5
+_UNEVEN_DB = 6.5  # over two steps
+_STEP = 2**0.5  # 3 dB
+_NO_PRESSURE = "Software cannot know the sound pressure: that depends on the card's volume and the headphones."
+_TURN_DOWN = (
+    f"{_NO_PRESSURE} Before anyone puts them on, turn the card's own volume right down. While the first sound plays, "
+    "turn it up to your lab's usual mark, and then leave it. Is it turned down?"
+)
+
+
+def describe_risks(levels: Mapping[str, float]) -> list[str]:
+    """What is wrong with these levels for the ears, if anything."""
+    ears = {name: level for name, level in levels.items() if name in EARS}
+    risks = [
+        f"the {name.replace('_', ' ')} is at {level:.2f} of full level, which may be loud enough to harm"
+        for name, level in ears.items()
+        if level > _LOUD_LEVEL
+    ]
+    if len(ears) == len(EARS):
+        apart_db = 20 * math.log10(max(ears.values()) / min(ears.values()))
+        if apart_db > _UNEVEN_DB:
+            risks.append(f"the ears differ by {apart_db:.0f} dB, which may mean a bad cable or a hearing loss")
+    return risks
+
+
+def _agrees_to_louder(operator: Operator, before: Mapping[str, float], after: Mapping[str, float]) -> bool:
+    """Each risk is put to the operator before the first sound that carries it."""
+    risks = describe_risks(after)
+    if len(risks) <= len(describe_risks(before)):
+        return True
+    return operator.confirm(f"Warning. With that step, {' and '.join(risks)}. {_NO_PRESSURE} Go louder?", operator.idle)
+
+
+def _play_sample(card: Sound, clock: Clock, name: str, level: float) -> None:
+    if name in EARS:
+        sample = train([740] * 3, note_s=0.4, modulation_hz=37, rate_hz=card.rate_hz)
+    else:
+        sample = train([120] * 3, note_s=0.4, modulation_hz=27, rate_hz=card.rate_hz)
+    card.routing = replace(card.routing, levels=(level,) * len(OUTPUTS))
+    columns = [sample if output == name else None for output in OUTPUTS]
+    card.play(on_outputs(*columns), clock.now() + 0.1)
+
+
+def _try_output(
+    card: Sound, clock: Clock, operator: Operator, name: str, level: float, chosen: dict[str, float]
+) -> Finding:
+    """Play it until the operator accepts it, which adds it to `chosen`, or finds it in the wrong place."""
+    where = name.replace("_", " ")
+    while True:
+        _play_sample(card, clock, name, level)
+        question = f"Playing on the {where} at level {level:.2f}. Is it there, and how is the level?"
+        answer = operator.choose(
+            question, ("good", "louder", "quieter", "again", "elsewhere", "nothing"), operator.idle
+        )
+        if answer == "good":
+            chosen[name] = level
+            return Finding("pass", where.capitalize(), f"confirmed at level {level:.2f}")
+        if answer in ("elsewhere", "nothing"):
+            text = "it came out elsewhere" if answer == "elsewhere" else "nothing came out"
+            remedy = f"Check the cable and the card's volume, or correct {name} under [sound.channels]."
+            return Finding("failure", where.capitalize(), text, remedy)
+        if answer == "quieter":
+            level = round(max(level / _STEP, _QUIETEST_LEVEL), 4)
+        elif answer == "louder":
+            louder = round(min(level * _STEP, 1.0), 4)
+            quieter_others = {other: min(value, louder) for other, value in chosen.items()}
+            if _agrees_to_louder(operator, {**quieter_others, name: level}, {**quieter_others, name: louder}):
+                level = louder
+
+
+def choose_levels(
+    setup: Setup, rig_path: Path, participant: str, card: Sound, clock: Clock, outputs: Sequence[str]
+) -> Iterator[Finding]:
+    operator = setup.operator
+    if not operator.confirm(_TURN_DOWN, operator.idle):
+        yield Finding("warning", "Levels", "no sound was played", "Turn the card down, then run bci check again.")
+        return
+    chosen: dict[str, float] = {}
+    for name in outputs:
+        start = min(START_LEVEL, getattr(setup.rig.sound.levels, name))
+        yield _try_output(card, clock, operator, name, start, chosen)
+    for risk in describe_risks(chosen):
+        yield Finding("warning", "Hearing", risk, f"{_NO_PRESSURE} Measure it with a sound level meter.")
+    if len(chosen) == len(outputs):
+        yield from _keep(setup, rig_path, participant, chosen)
+
+
+def _keep(setup: Setup, rig_path: Path, participant: str, chosen: Mapping[str, float]) -> Iterator[Finding]:
+    """The rig's levels serve whoever has none of their own, so they only ever go down, and both ears together."""
+    sound = setup.rig.sound
+    in_rig = sound.levels.model_dump()
+    quieter_ear = min((chosen[name] for name in EARS if name in chosen), default=1.0)
+    lowered = {name: min(in_rig[name], quieter_ear if name in EARS else level) for name, level in chosen.items()}
+    if any(level < in_rig[name] for name, level in lowered.items()):
+        update_rig(rig_path, sound={"levels": lowered})
+        yield Finding("pass", "Default levels", f"lowered in {rig_path}, for participants without their own")
+    if participant:
+        path = save_levels(setup.sessions, participant, sound.device, Levels(**{**in_rig, **chosen}))
+        yield Finding("pass", "Levels", f'kept for "{participant}" in {path}')
+    else:
+        yield Finding("warning", "Levels", "kept for nobody", "To keep them for a person, add --participant ID.")
+
+
+def with_own_levels(setup: Setup, participant: str, outputs: Sequence[str]) -> Setup:
+    """The set-up of a session that plays on these outputs, at this participant's levels."""
+    if setup.simulation or not outputs:
+        return setup
+    levels = newest_levels(setup.sessions, participant, setup.rig.sound.device)
+    if levels is None:
+        levels = setup.rig.sound.levels
+        setup.operator.say(
+            f'"{participant}" has no sound levels of their own on this card, so the rig\'s are used. '
+            f"To choose some: bci check --participant {quoted(participant)}"
+        )
+    for risk in describe_risks({name: getattr(levels, name) for name in outputs}):
+        setup.operator.say(f"Warning. At these levels {risk}. {_NO_PRESSURE}")
+    return replace(setup, rig=setup.rig.changed(sound={"levels": levels.model_dump()}))

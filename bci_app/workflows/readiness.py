@@ -1,0 +1,33 @@
+"""Which protocols a checked rig can run."""
+
+from collections.abc import Sequence
+
+from bci_app.loop.checks import Finding
+from bci_app.paradigms.protocol import Protocol
+from bci_app.workflows.sound_check import SOUND
+from bci_app.workflows.wiring import Setup, fit_to_rig
+
+SCREEN = "Screen"
+STIMULATOR = "Stimulator"
+
+
+def find_obstacles(setup: Setup, protocol: Protocol, findings: Sequence[Finding]) -> list[str]:
+    """Why the rig lacks what this protocol needs. Failures that stop every protocol are not repeated."""
+    if setup.simulation:
+        return []
+    rig = setup.rig
+    levels = {finding.name: finding.level for finding in findings}
+    outputs = fit_to_rig(protocol, rig).outputs()
+    unconnected = [name.replace("_", " ") for name in outputs if not getattr(rig.sound.channels, name)]
+    obstacles = []
+    if outputs and levels.get(SOUND) != "pass":
+        obstacles.append("no sound card is ready")
+    elif unconnected:
+        obstacles.append(f"there is no output for the {' or '.join(unconnected)}")
+    if protocol.pulse_every_s() and not (rig.stimulator.device and rig.stimulator.port):
+        obstacles.append("no stimulator is set")
+    elif protocol.pulse_every_s() and levels.get(STIMULATOR) == "failure":
+        obstacles.append("the stimulator's port does not open")
+    if protocol.presents and levels.get(SCREEN) != "pass":
+        obstacles.append("no window can be opened")
+    return obstacles

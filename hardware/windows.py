@@ -1,0 +1,99 @@
+"""The calls to Windows that Python does not wrap. Import it only there."""
+
+import atexit
+import ctypes
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from ctypes import wintypes
+
+assert sys.platform == "win32"
+
+import _winapi  # noqa: E402
+import msvcrt  # noqa: E402
+
+_kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
+_user32 = ctypes.WinDLL("user32")
+_user32.GetAsyncKeyState.restype = ctypes.c_short
+
+_VIRTUAL_KEYS = {0x1B: "escape", 0x20: "space", 0x0D: "return"}
+_CLOSING_EVENTS = (2, 5, 6)  # the terminal closes, the user logs off, the system shuts down
+PROCESSED_INPUT = 0x01
+QUICK_EDIT = 0x40
+EXTENDED_FLAGS = 0x80  # without it, the QuickEdit bit is ignored
+_Handler = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)
+
+
+class WindowsKeys:
+    def held_keys(self) -> list[str]:
+        return [name for code, name in _VIRTUAL_KEYS.items() if _user32.GetAsyncKeyState(code) < 0]
+
+    def close(self) -> None:
+        """Nothing was opened."""
+
+
+@contextmanager
+def on_terminal_closed(action: Callable[[], None]) -> Iterator[None]:
+    """Windows runs `action` in a new thread, and ends the process when it returns."""
+
+    def handle(event: int) -> bool:
+        if event not in _CLOSING_EVENTS:
+            return False  # Ctrl-C and Ctrl-Break go on to become signals
+        action()
+        return True
+
+    handler = _Handler(handle)
+    _kernel32.SetConsoleCtrlHandler(handler, True)
+    try:
+        yield
+    finally:
+        _kernel32.SetConsoleCtrlHandler(handler, False)
+
+
+def console_mode(descriptor: int) -> int | None:
+    """None if it is no console. `isatty` cannot tell, as it is true for NUL."""
+    mode = wintypes.DWORD()
+    handle = wintypes.HANDLE(msvcrt.get_osfhandle(descriptor))
+    return mode.value if _kernel32.GetConsoleMode(handle, ctypes.byref(mode)) else None
+
+
+def set_console_mode(descriptor: int, mode: int) -> None:
+    _kernel32.SetConsoleMode(wintypes.HANDLE(msvcrt.get_osfhandle(descriptor)), mode)
+
+
+def switch_quick_edit_off(descriptor: int) -> None:
+    """Until the program ends. With QuickEdit, one click starts a selection, which swallows Enter and Ctrl-C."""
+    if (mode := console_mode(descriptor)) is not None:
+        set_console_mode(descriptor, (mode | EXTENDED_FLAGS | PROCESSED_INPUT) & ~QUICK_EDIT)
+        atexit.register(set_console_mode, descriptor, mode)
+
+
+def pipe_is_empty(descriptor: int) -> bool:
+    """False also for a closed pipe or a file, which can be read without waiting."""
+    try:
+        return _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0] == 0
+    except OSError:
+        return False
+
+
+def typed_characters() -> str:
+    """What has been typed at the console, as Unicode and without echo. It blocks while the console is frozen."""
+    characters = []
+    while msvcrt.kbhit():
+        character = msvcrt.getwch()
+        # An arrow key comes as two characters, of which the first is also the letter "à".
+        if character == "\0" or (character == "\xe0" and _second_half_follows()):
+            msvcrt.getwch()
+        else:
+            characters.append(character)
+    return "".join(characters)
+
+
+def _second_half_follows() -> bool:
+    """The C library keeps the second half in its one place for a character that was put back."""
+    try:
+        msvcrt.ungetwch("x")
+    except OSError:
+        return True
+    msvcrt.getwch()
+    return False

@@ -1,0 +1,83 @@
+import pytest
+
+from bci_app.common.rig import load_rig
+from bci_app.storage.levels import newest_levels
+from bci_app.workflows import sessions
+from bci_app.workflows.hearing import choose_levels, with_own_levels
+from bci_app.workflows.wiring import Setup
+from hardware.clock import VirtualClock
+from hardware.sound import OUTPUTS, VirtualSound
+from tests.support import Scripted, protocol
+
+EARS = OUTPUTS[:2]
+
+
+class Listening(VirtualSound):
+    def __init__(self, clock):
+        super().__init__(clock)
+        self.levels = []
+
+    def play(self, samples, at):
+        self.levels.append(self.routing.levels[0])
+
+
+def choose(tmp_path, answers, participant="P1", rig_levels=""):
+    """The findings, the levels that were played, and the questions."""
+    path = tmp_path / "rig.toml"
+    if not path.exists():
+        path.write_text(f'[sound]\ndevice = "card"\n[sound.levels]\n{rig_levels}')
+    replies = iter(answers.split())
+    operator = Scripted(lambda question: next(replies))
+    clock = VirtualClock()
+    card = Listening(clock)
+    findings = list(choose_levels(Setup(load_rig(), tmp_path, operator), path, participant, card, clock, EARS))
+    assert next(replies, None) is None
+    return findings, card.levels, operator.asked
+
+
+def test_nothing_plays_until_the_card_is_turned_down(tmp_path):
+    _, played, asked = choose(tmp_path, "no")
+    assert played == []
+    assert "turn the card's own volume right down" in asked[0]
+    assert "cannot know the sound pressure" in asked[0]
+
+
+def test_it_starts_quiet_whatever_the_rig_holds(tmp_path):
+    assert choose(tmp_path, "yes good good", rig_levels="left_ear = 1.0")[1] == [0.05, 0.05]
+
+
+def test_a_loud_level_is_warned_of_before_it_plays(tmp_path):
+    _, played, asked = choose(tmp_path, "yes" + " louder" * 7 + " no good" + " louder" * 6 + " good")
+    assert max(played) == pytest.approx(0.4, abs=0.001)
+    assert "loud enough to harm" in asked[8]
+    findings, played, _ = choose(tmp_path, "yes" + " louder" * 7 + " yes good" + " louder" * 6 + " good")
+    assert max(played) == pytest.approx(0.566, abs=0.001)
+    assert [finding.name for finding in findings if finding.level == "warning"] == ["Hearing"]
+
+
+@pytest.mark.parametrize("answers", ["yes good louder louder louder yes good", "yes louder louder louder good good"])
+def test_uneven_ears_are_warned_of(tmp_path, answers):
+    findings, _, _ = choose(tmp_path, answers)
+    assert any("differ by 9 dB" in finding.text for finding in findings if finding.level == "warning")
+
+
+def test_the_next_participant_inherits_nothing_louder_or_uneven(tmp_path):
+    choose(tmp_path, "yes" + " louder" * 7 + " yes good louder louder good")
+    setup = Setup(load_rig(), tmp_path, Scripted())
+    theirs = with_own_levels(setup, "P1", EARS).rig.sound.levels
+    assert (theirs.left_ear, theirs.right_ear) == pytest.approx((0.566, 0.1), abs=0.001)
+    assert sum("Warning" in line for line in setup.operator.said) == 2
+    others = with_own_levels(setup, "P2", EARS).rig.sound.levels
+    assert (others.left_ear, others.right_ear) == pytest.approx((0.1, 0.1), abs=0.001)
+    assert "bci check --participant P2" in setup.operator.said[-1]
+    assert newest_levels(tmp_path, "P1", "another card") is None
+
+
+def test_a_session_opens_its_card_at_the_participants_levels(tmp_path, monkeypatch):
+    def refuse(setup, protocol):
+        raise LookupError(setup.rig.sound.levels.left_ear)
+
+    choose(tmp_path, "yes louder louder good good")
+    monkeypatch.setattr(sessions, "wired", refuse)
+    with pytest.raises(LookupError, match=r"^0\.1$"):
+        sessions.calibrate(protocol("attention-audio"), "P1", Setup(load_rig(), tmp_path))
