@@ -10,7 +10,7 @@ from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model
 from bci_app.decoding.replay import replay
 from bci_app.decoding.results import Decision
-from bci_app.storage.recording import Recording, joined
+from bci_app.storage.recording import Recording, join_parts
 from bci_app.storage.session import read_input
 from bci_app.workflows.publishing import Replay
 
@@ -18,7 +18,7 @@ __all__ = ["decisions", "replaying"]
 
 
 def _opened(source: str | Path | Recording) -> Recording:
-    return source if isinstance(source, Recording) else joined(read_input(source)[1])
+    return source if isinstance(source, Recording) else join_parts(read_input(source)[1])
 
 
 def decisions(source: str | Path | Recording, model: str | Path | Model) -> list[Decision]:

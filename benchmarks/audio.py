@@ -74,7 +74,7 @@ def main(folder: Path, with_console: bool) -> None:
                 48000, 0, "system", 1, "float32", 0.2, callback=lambda x, *_: heard.append(x[:, 0] != 0)
             )
         )
-        rig = Rig().changed(sound={"device": "system"})
+        rig = Rig().with_overrides(sound={"device": "system"})
         (recording,) = sessions.online(
             model, "P1", Setup(rig, folder, Scripted(on_status=attend)), chosen
         ).session.recordings()

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from bci_app.common.rig import Eeg
 from bci_app.decoding.decoders import preprocessing_for
-from bci_app.signal.channels import layout_of
+from bci_app.signal.channels import find_layout
 from bci_app.signal.cutter import Cutter
-from bci_app.signal.preprocessing import design
+from bci_app.signal.preprocessing import design_filter
 from hardware import lsl
 from hardware.header import StreamHeader
 from hardware.inlets import EegInlet
@@ -33,8 +33,10 @@ def compare(channels: int, rate_hz: int) -> None:
         StreamHeader(name, rate_hz, tuple(f"E{n}" for n in range(channels)), ("eeg",) * channels, ("uV",) * channels)
     )
     inlet, cutter = EegInlet(lsl.find_stream("EEG", name)), Cutter(channels, rate_hz)
-    theirs, layout = StreamLSL(30, name=name).connect(acquisition_delay=None), layout_of(inlet.header, Eeg())
-    theirs.filter(*steps.band_hz, iir_params={"sos": design(steps.band_hz, steps.notch_hz, rate_hz), "output": "sos"})
+    theirs, layout = StreamLSL(30, name=name).connect(acquisition_delay=None), find_layout(inlet.header, Eeg())
+    theirs.filter(
+        *steps.band_hz, iir_params={"sos": design_filter(steps.band_hz, steps.notch_hz, rate_hz), "output": "sos"}
+    )
 
     def ours() -> None:
         samples, stamps = inlet.pull(0.0)

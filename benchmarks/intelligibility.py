@@ -6,7 +6,7 @@ import numpy as np
 from transformers import pipeline
 
 from stimuli import speech
-from stimuli.tags import tagged
+from stimuli.tags import apply_tag
 
 RATE_HZ, SPEED = 16000, 0.75
 
@@ -17,8 +17,8 @@ def main() -> None:
     for tag in ("raw", "am", "fm", "binaural"):
         missed = {}
         for number in numbers:
-            word = speech.spoken(number, RATE_HZ, speech.natural_s(number) / SPEED)
-            right_ear = np.pad(tagged(word, tag, RATE_HZ)[:, 1], RATE_HZ // 2)
+            word = speech.render_words(number, RATE_HZ, speech.natural_s(number) / SPEED)
+            right_ear = np.pad(apply_tag(word, tag, RATE_HZ)[:, 1], RATE_HZ // 2)
             heard = recognise(right_ear, generate_kwargs={"language": "en", "max_new_tokens": 16})["text"]
             if re.sub(r"\D", "", heard) != number:
                 missed[number] = heard

@@ -6,7 +6,7 @@ import numpy as np
 
 from hardware.clock import LslClock
 from hardware.stimulators.cables import Pty
-from hardware.stimulators.devices import driver_for, emulator_for, open_port
+from hardware.stimulators.devices import make_driver, make_emulator, open_port
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Guard, Limits
 
@@ -14,9 +14,9 @@ COUNT, EVERY_S = 300, 0.06
 
 
 def errors_ms(device: str, fire_line: int, bare: bool) -> np.ndarray:
-    clock, emulator, given = LslClock(), emulator_for(device, fire_line), []
+    clock, emulator, given = LslClock(), make_emulator(device, fire_line), []
     with closing(Pty(emulator, clock)) as pty, closing(open_port(device, pty.name)) as port:
-        guard = Guard(driver_for(device, port, clock, (1, 2, 3, 4), fire_line), clock, Limits(max_rate_hz=20))
+        guard = Guard(make_driver(device, port, clock, (1, 2, 3, 4), fire_line), clock, Limits(max_rate_hz=20))
         guard.arm([1.5] * 4)
         for due in clock.now() + EVERY_S * np.arange(1, COUNT + 1):
             if bare:

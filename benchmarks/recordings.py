@@ -17,7 +17,7 @@ from bci_app import Decision, Event, Marker, Recording, read_recording, train
 from bci_app.common.markers import parse
 from bci_app.common.metrics import bit_rate
 from bci_app.decoding.replay import replay
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from tests.support import protocol
 
@@ -47,7 +47,10 @@ def stopping() -> None:
         model = train(calibration, chosen)
         for rule in ({"accuracy": 0}, {"accuracy": 0.9}, {"accuracy": 0.9, "undecided": False}):
             found = [
-                d for r in tests for d in replay(r, model, changed(chosen, stopping=rule)) if isinstance(d, Decision)
+                d
+                for r in tests
+                for d in replay(r, model, with_overrides(chosen, stopping=rule))
+                if isinstance(d, Decision)
             ]
             right, decided = sum(d.choice == d.target for d in found), sum(bool(d.choice) for d in found)
             rate = bit_rate(right, decided, 6, sum(d.seconds for d in found))

@@ -10,8 +10,8 @@ import soundfile
 from scipy import signal
 
 from stimuli.errors import SpeechError
-from stimuli.stretch import stretched
-from stimuli.tones import ramped
+from stimuli.stretch import stretch
+from stimuli.tones import apply_ramps
 
 SHIPPED = Path(__file__).parent / "words"
 WORD_RMS = 0.07
@@ -45,7 +45,7 @@ def clips_for(text: str, folder: str = "") -> tuple[Path, ...]:
     )
 
 
-def trimmed(samples: np.ndarray, rate_hz: int) -> np.ndarray:
+def trim_silence(samples: np.ndarray, rate_hz: int) -> np.ndarray:
     """From the first to the last sound within 36 dB of the loudest, so that a word's markers meet its edges."""
     size = round(0.005 * rate_hz)
     power = np.convolve(samples**2, np.ones(size), "same")
@@ -64,9 +64,9 @@ def _clip(path: Path, rate_hz: int) -> np.ndarray:
     except (soundfile.SoundFileError, OSError) as error:
         raise SpeechError(f"{path} cannot be read ({error}). Save it as a WAV file.") from error
     if len(samples) > 0.05 * own_hz and np.isfinite(samples).all() and np.ptp(samples) > 1e-4:
-        samples = trimmed(samples - samples.mean(), own_hz)
+        samples = trim_silence(samples - samples.mean(), own_hz)
         if len(samples) > 0.05 * own_hz:
-            return ramped(signal.resample_poly(samples, rate_hz, own_hz), 0.003, rate_hz)
+            return apply_ramps(signal.resample_poly(samples, rate_hz, own_hz), 0.003, rate_hz)
     raise SpeechError(f"{path} is silent, too short or damaged. Record it again.")
 
 
@@ -90,9 +90,9 @@ def _clip_s(path: Path) -> float:
 
 
 @lru_cache(16)
-def spoken(text: str, rate_hz: int, seconds: float = 0.0, folder: str = "") -> np.ndarray:
+def render_words(text: str, rate_hz: int, seconds: float = 0.0, folder: str = "") -> np.ndarray:
     """Mono samples at a common level. With `seconds`, they take exactly that long."""
     join = np.zeros(round(_JOIN_S * rate_hz))
     samples = np.concatenate([part for path in clips_for(text, folder) for part in (join, _clip(path, rate_hz))][1:])
-    samples = stretched(samples, round(seconds * rate_hz) or len(samples), rate_hz)
-    return _levelled(ramped(samples, 0.003, rate_hz))
+    samples = stretch(samples, round(seconds * rate_hz) or len(samples), rate_hz)
+    return _levelled(apply_ramps(samples, 0.003, rate_hz))

@@ -6,7 +6,7 @@ from scipy import signal
 _FRAME_S, _SEARCH_S = 0.03, 0.008
 
 
-def stretched(samples: np.ndarray, frames: int, rate_hz: int) -> np.ndarray:
+def stretch(samples: np.ndarray, frames: int, rate_hz: int) -> np.ndarray:
     """Exactly `frames` long. Each piece is taken from where it best continues the one before."""
     if frames == len(samples):
         return samples

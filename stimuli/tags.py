@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from scipy import fft, signal
 
-from stimuli.tones import ramped
+from stimuli.tones import apply_ramps
 
 Tag = Literal["raw", "am", "fm", "binaural"]
 
 
-def tagged(
+def apply_tag(
     word: np.ndarray, tag: Tag, rate_hz: int, hz: float = 40.0, deviation_hz: float = 100.0, unipolar: bool = False
 ) -> np.ndarray:
     """Frames by two. A `unipolar` modulator runs from 0 to 1, so that the envelope repeats at `hz`, not twice that."""
@@ -18,7 +18,7 @@ def tagged(
 
     def turned(by: np.ndarray) -> np.ndarray:
         analytic = signal.hilbert(word, fft.next_fast_len(len(word) + rate_hz // 10))[: len(word)]
-        return ramped(np.real(analytic * np.exp(1j * by)), 0.002, rate_hz)
+        return apply_ramps(np.real(analytic * np.exp(1j * by)), 0.002, rate_hz)
 
     left = right = word
     if tag == "am":

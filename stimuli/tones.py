@@ -7,7 +7,7 @@ import numpy as np
 NOTE_RMS = 0.2  # leaves headroom for the crest of any allowed note
 
 
-def ramped(samples: np.ndarray, ramp_s: float, rate_hz: int) -> np.ndarray:
+def apply_ramps(samples: np.ndarray, ramp_s: float, rate_hz: int) -> np.ndarray:
     """Raised-cosine ramps at both ends."""
     count = min(round(ramp_s * rate_hz), len(samples) // 2)
     rise = np.sin(np.linspace(0, np.pi / 2, count)) ** 2
@@ -23,7 +23,7 @@ def note(
     wave = np.sum([np.sin(2 * np.pi * h * pitch_hz * time_s) / h for h in orders], axis=0)
     if modulation_hz:
         wave *= np.sin(np.pi * modulation_hz * time_s) ** 2
-    wave = ramped(wave, ramp_s, rate_hz)
+    wave = apply_ramps(wave, ramp_s, rate_hz)
     return (wave * NOTE_RMS / np.sqrt(np.mean(wave**2))).astype(np.float32)
 
 
@@ -42,7 +42,7 @@ def train(
     return np.concatenate([notes[key] for key in wanted])
 
 
-def on_outputs(*columns: np.ndarray | None) -> np.ndarray:
+def place_on_outputs(*columns: np.ndarray | None) -> np.ndarray:
     """Frames by four (left ear, right ear, left wrist, right wrist), silent where a column is None or missing."""
     frames = max(len(column) for column in columns if column is not None)
     track = np.zeros((frames, 4), np.float32)

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from bci_app.storage.session import Session, sessions_in
+from bci_app.storage.session import Session, find_sessions
 from tests.support import bci, protocol, records, running
 
 PROTOCOLS = (
@@ -31,7 +31,7 @@ def kill_and_resume(folder, seed):
         time.sleep(random.exponential(0.03))
         process.kill()
         finished = max([finished, *(json.loads(line).get("finished", 0) for line in process.stdout)])
-    session = Session.open(*sessions_in(folder))
+    session = Session.open(*find_sessions(folder))
     before, bytes_before = records(session), {part: part.read_bytes() for part in session.parts()}
     assert sum(record["status"] == "done" for record in before) >= finished
     bci("resume", session.folder, "--fast")

@@ -16,12 +16,12 @@ from bci_app.cli import app
 from bci_app.common.markers import Marker
 from bci_app.common.rig import Rig
 from bci_app.loop.operator import Operator
-from bci_app.paradigms.catalogue import changed, load_protocol
+from bci_app.paradigms.catalogue import load_protocol, with_overrides
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import GOOD, Traits
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import trial_records
+from bci_app.storage.session import read_attempts
 from bci_app.workflows import sessions
 from bci_app.workflows.wiring import Setup, Simulation
 from hardware import lsl, sound_devices
@@ -49,7 +49,7 @@ class Scripted(Operator):
 
 
 def protocol(name, **changes):
-    return changed(load_protocol(name), **changes)
+    return with_overrides(load_protocol(name), **changes)
 
 
 def setup(root, attention=GOOD, faults=(), operator=None, rig=None, **build):
@@ -62,11 +62,13 @@ def calibrated(chosen, root, seed=1, **more):
 
 
 def online(model, root, changes=None, mode="cued", seed=2, **more):
-    return sessions.online(model, "P1", setup(root, **more), changed(model.protocol, **(changes or {})), mode, seed)
+    return sessions.online(
+        model, "P1", setup(root, **more), with_overrides(model.protocol, **(changes or {})), mode, seed
+    )
 
 
 def records(session):
-    return trial_records(session.recordings())
+    return read_attempts(session.recordings())
 
 
 def bci(*arguments):

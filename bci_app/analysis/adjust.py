@@ -6,11 +6,11 @@ import numpy as np
 from scipy import optimize, stats
 
 from bci_app.common.errors import BciError
-from bci_app.signal.positions import from_above, positions
+from bci_app.signal.positions import locate_sites, project_from_above
 
 
 def zones(channels: Sequence[str]) -> dict[str, np.ndarray]:
-    x, y = from_above(channels).T
+    x, y = project_from_above(channels).T
     angle, radius = np.degrees(np.arctan2(x, y)), np.hypot(x, y) / 2
     found = {
         "front": (np.abs(angle) < 60) & (radius > 0.4),
@@ -51,7 +51,7 @@ def _trimmed(values: np.ndarray) -> np.ndarray:
 
 def features(maps: np.ndarray, courses: np.ndarray, channels: Sequence[str]) -> dict[str, np.ndarray]:
     """`maps` are channels by components, and `courses` epochs by components by samples."""
-    maps, places = maps / np.linalg.norm(maps, axis=0), positions(channels)
+    maps, places = maps / np.linalg.norm(maps, axis=0), locate_sites(channels)
     front, back, left, right = (maps[members] for members in zones(channels).values())
     sited, places = maps[np.isfinite(places[:, 0])], places[np.isfinite(places[:, 0])]
     distances = np.linalg.norm(places[:, None] - places, axis=2)

@@ -8,9 +8,9 @@ import numpy as np
 
 from bci_app.decoding.decoders import preprocessing_for
 from bci_app.decoding.examples import Examples, collect
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import pick
+from bci_app.signal.channels import pick_channels
 from bci_app.signal.cutter import RAIL_STEP_UV
 from bci_app.storage.recording import Recording
 
@@ -32,12 +32,12 @@ def filtered(samples: np.ndarray, rate_hz: float) -> np.ndarray:
 def epochs_of(recordings: Sequence[Recording], protocol: Protocol) -> tuple[Examples, float]:
     """The trials that the live code would accept, cut from the filtered EEG; and the rate of those epochs."""
     rate_hz = min(recording.rate_hz for recording in recordings)
-    steps = preprocessing_for(changed(protocol, decoding={"decoder": "auto"}), rate_hz)
+    steps = preprocessing_for(with_overrides(protocol, decoding={"decoder": "auto"}), rate_hz)
     steps = replace(steps, rate_hz=rate_hz / max(int(rate_hz / 125), 1))
     examples = collect(recordings, protocol, steps)
     for part, recording in enumerate(recordings):
         if (inside := examples.parts == part).any():
-            columns = pick(recording.channels, examples.channels, "The analysis", recording.name)
+            columns = pick_channels(recording.channels, examples.channels, "The analysis", recording.name)
             data, rows = filtered(recording.samples[:, columns], recording.rate_hz), np.arange(len(recording.stamps))
             onsets = np.interp(examples.times[inside], np.maximum.accumulate(recording.stamps), rows)
             wanted = (onsets.round()[:, None] + np.round(steps.times * recording.rate_hz)).astype(int)

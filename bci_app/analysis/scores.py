@@ -9,7 +9,7 @@ from bci_app.common.metrics import accuracy_interval, bit_rate, chance_level
 from bci_app.storage.session import Record
 
 
-def grouped(records: Sequence[Record]) -> dict[str, Sequence[Record]]:
+def group_by_condition(records: Sequence[Record]) -> dict[str, Sequence[Record]]:
     """All records, and then those of each condition if there are several."""
     names = sorted({record.get("condition", "") for record in records})
     return {

@@ -7,7 +7,7 @@ import typer
 
 from bci_app.cli import files, rig, sessions, streams, studies
 from bci_app.common.errors import BciError, Stopped
-from bci_app.common.text import printable
+from bci_app.common.text import make_printable
 from hardware.errors import DeviceError
 from stimuli.errors import SpeechError
 
@@ -32,8 +32,8 @@ def main() -> None:
     try:
         app(prog_name="bci")
     except (BciError, DeviceError, SpeechError) as error:
-        sys.exit(printable("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())])))
+        sys.exit(make_printable("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())])))
     except Stopped as stop:
-        sys.exit(printable(f"Stopped by {stop}."))
+        sys.exit(make_printable(f"Stopped by {stop}."))
     except MemoryError:
         sys.exit("Error: this needs more memory than the machine has. Use a shorter recording or fewer channels.")

@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 from bci_app.cli import options as o
 from bci_app.cli.printing import print_json, progress_bar, say, warn
 from bci_app.common.errors import BciError
-from bci_app.common.text import quoted
+from bci_app.common.text import quote_argument
 
 app = Typer()
 
@@ -32,7 +32,7 @@ def train(
 ) -> None:
     """Fit a model from sessions or recordings, and say whether it is above chance."""
     from bci_app.decoding.model_file import check_replaceable, save_model
-    from bci_app.decoding.verdict import verdict_lines
+    from bci_app.decoding.verdict import describe_verdict
     from bci_app.paradigms.catalogue import load_protocol
     from bci_app.workflows.models import train_from
 
@@ -47,7 +47,7 @@ def train(
     save_model(model, output)
     if as_json:
         return print_json({**model.verdict, "model": str(output)})
-    say(*verdict_lines(model.verdict), f"Next: bci decode INPUT --model {quoted(str(output))}")
+    say(*describe_verdict(model.verdict), f"Next: bci decode INPUT --model {quote_argument(str(output))}")
 
 
 @app.command()
@@ -109,9 +109,9 @@ def inspect(
     )
     say(f"{len(result['channels'])} EEG channels at {result['sampling_rate']:g} Hz: {', '.join(result['channels'])}")
     if result["kind"] == "model":
-        from bci_app.decoding.verdict import verdict_lines
+        from bci_app.decoding.verdict import describe_verdict
 
-        return say(f"Classes: {', '.join(result['classes'])}", *verdict_lines(result))
+        return say(f"Classes: {', '.join(result['classes'])}", *describe_verdict(result))
     counts = Counter(marker["text"] for marker in result["markers"])
     say(f"{result['samples']} samples ({result['samples'] / result['sampling_rate']:.1f} s), {counts.total()} markers")
     say(*(f'{count:7} x "{text[:70]}"' for text, count in counts.most_common(20)), *["    ..."] * (len(counts) > 20))
@@ -136,9 +136,9 @@ def export(
 ) -> None:
     """Write an EEG-BIDS data set."""
     from bci_app.storage import bids as writer
-    from bci_app.storage.session import Session, sessions_in
+    from bci_app.storage.session import Session, find_sessions
 
-    for session in [Session.open(path) for folder in folders for path in sessions_in(folder) or [folder]]:
+    for session in [Session.open(path) for folder in folders for path in find_sessions(folder) or [folder]]:
         say(f"{session.folder}: {writer.export(session, bids, with_notes)} run(s) written to {bids}")
 
 

@@ -59,5 +59,5 @@ def reading(rig: Path | None, unit: str | None, rate: float, eeg_stream: str, ma
 
     settings = load_rig(rig) if rig else Rig()
     return ReadOptions(
-        (settings.changed(eeg={"unit": unit}) if unit else settings).eeg, eeg_stream, marker_stream, rate
+        (settings.with_overrides(eeg={"unit": unit}) if unit else settings).eeg, eeg_stream, marker_stream, rate
     )

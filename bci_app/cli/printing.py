@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from bci_app.common.text import printable
+from bci_app.common.text import make_printable
 
 
 def say(*lines: str) -> None:
-    print(printable("\n".join(lines)), flush=True)
+    print(make_printable("\n".join(lines)), flush=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(printable(f"Warning. {warning}"), file=sys.stderr)
+        print(make_printable(f"Warning. {warning}"), file=sys.stderr)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

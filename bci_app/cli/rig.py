@@ -8,7 +8,7 @@ from typer import Exit, Option, Typer
 from bci_app.cli import options as o
 from bci_app.cli.printing import print_json
 from bci_app.common.errors import BciError, Stopped
-from bci_app.common.text import quoted
+from bci_app.common.text import quote_argument
 
 app = Typer()
 
@@ -45,7 +45,7 @@ def threshold(
     if any(current < 2 * least - 1e-9 for least, current in zip(found.thresholds_ma, found.currents_ma)):
         lines.append("Warning. Comfort or the rig's limit kept a current below twice its threshold.")
     setup.operator.say("\n".join(lines))
-    setups.suggest(setup, f"bci calibrate {quoted(protocol)} {setups.whose(participant, setup)}")
+    setups.suggest(setup, f"bci calibrate {quote_argument(protocol)} {setups.whose(participant, setup)}")
 
 
 @app.command()
@@ -102,7 +102,10 @@ def check(
     if not checked.passed:
         setups.suggest(setup, "bci check")
         raise Exit(1)
-    setups.suggest(setup, f"bci calibrate {quoted(protocol or 'PROTOCOL')} --participant {quoted(participant or 'ID')}")
+    setups.suggest(
+        setup,
+        f"bci calibrate {quote_argument(protocol or 'PROTOCOL')} --participant {quote_argument(participant or 'ID')}",
+    )
 
 
 @app.command()

@@ -63,10 +63,10 @@ def calibrate(
     """Record cued trials, train, and say whether the model is usable."""
     from bci_app.cli import setups
     from bci_app.common.rig import load_rig
-    from bci_app.paradigms.catalogue import changed, load_protocol
+    from bci_app.paradigms.catalogue import load_protocol, with_overrides
     from bci_app.workflows import sessions as flows
 
-    chosen = changed(
+    chosen = with_overrides(
         load_protocol(protocol),
         blocks=blocks,
         decoding={"decoder": decoder},
@@ -107,7 +107,7 @@ def online(
     from bci_app.cli import setups
     from bci_app.common.rig import load_rig
     from bci_app.decoding.model_file import load_model
-    from bci_app.paradigms.catalogue import changed, load_protocol
+    from bci_app.paradigms.catalogue import load_protocol, with_overrides
     from bci_app.workflows import models
     from bci_app.workflows import sessions as flows
 
@@ -117,7 +117,7 @@ def online(
     )
     if recentre is None and loaded.protocol.decoding.decoder == "auto" and models.is_from_another_day(loaded):
         recentre = True
-    chosen = changed(
+    chosen = with_overrides(
         wanted or loaded.protocol,
         online_blocks=blocks,
         stopping=o.stopping(accuracy, longest),

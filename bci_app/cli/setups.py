@@ -5,8 +5,8 @@ from pathlib import Path
 from bci_app.cli.console_pipes import ConsolePipes
 from bci_app.cli.terminal import Terminal
 from bci_app.common.rig import Rig
-from bci_app.common.text import quoted
-from bci_app.decoding.verdict import verdict_lines
+from bci_app.common.text import quote_argument
+from bci_app.decoding.verdict import describe_verdict
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import Traits
@@ -37,7 +37,7 @@ def setup(
     eeg_stream: str = "",
     marker_stream: str = "",
 ) -> Setup:
-    rig = rig.changed(
+    rig = rig.with_overrides(
         lsl={"network": network or rig.lsl.network},
         eeg={"stream": eeg_stream or rig.eeg.stream},
         display={"screen": 0 if headless else rig.display.screen},
@@ -47,8 +47,8 @@ def setup(
 
 def whose(participant: str, used: Setup) -> str:
     """The options that the next command needs to find this participant."""
-    place = f" --sessions {quoted(str(used.sessions))}" * (used.sessions != Path("sessions"))
-    return f"--participant {quoted(participant)}{place}{' --simulate' * bool(used.simulation)}"
+    place = f" --sessions {quote_argument(str(used.sessions))}" * (used.sessions != Path("sessions"))
+    return f"--participant {quote_argument(participant)}{place}{' --simulate' * bool(used.simulation)}"
 
 
 def suggest(used: Setup, command: str) -> None:
@@ -63,7 +63,7 @@ def summarise(outcome: Outcome, used: Setup, with_next: bool = True) -> None:
 
     session, operator = outcome.session, used.operator
     calibrating = session.info["mode"] == "calibration"
-    lines = verdict_lines(outcome.model.verdict) if calibrating and outcome.model else [headline(session)]
+    lines = describe_verdict(outcome.model.verdict) if calibrating and outcome.model else [headline(session)]
     if outcome.stopped_by:
         lines.insert(0, f"Stopped by {outcome.stopped_by}. Everything recorded is kept.")
     operator.say("\n".join(lines))

@@ -28,12 +28,12 @@ def replay(
     marker_stream: o.MarkerStream = "",
 ) -> None:
     """Publish a recording as LSL streams, with its recorded gaps and jitter."""
-    from bci_app.storage.recording import joined
+    from bci_app.storage.recording import join_parts
     from bci_app.storage.session import read_input
     from bci_app.workflows.publishing import Replay
     from hardware import lsl
 
-    recording = joined(read_input(path, o.reading(rig, unit, rate, eeg_stream, marker_stream))[1])
+    recording = join_parts(read_input(path, o.reading(rig, unit, rate, eeg_stream, marker_stream))[1])
     warn(recording.warnings)
     lsl.library(network)
     player = Replay(recording, name)

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from bci_app.cli import options as o
 from bci_app.cli.printing import print_json, progress_bar, say, warn
 from bci_app.common.errors import BciError
-from bci_app.common.text import quoted
+from bci_app.common.text import quote_argument
 
 app = Typer()
 
@@ -71,5 +71,5 @@ def simulate_study(
         studies.simulate_study(chosen, sessions, people, days, attention, planted, progress)
     say(
         f"{people * days} simulated sessions are in {sessions}.",
-        f"Next: bci evaluate {quoted(str(sessions))} --repeats 20",
+        f"Next: bci evaluate {quote_argument(str(sessions))} --repeats 20",
     )

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from bci_app.cli.printing import progress_bar
-from bci_app.common.text import printable
+from bci_app.common.text import make_printable
 from bci_app.loop.operator import COMMANDS, Operator
 from bci_app.loop.safety.keys import LONGEST_SILENCE_S, Heartbeat, handle_armed_terminal_key
 from bci_app.loop.status import Status
@@ -78,7 +78,7 @@ class Terminal(Operator):
 
     def say(self, text: str) -> None:
         with suppress(OSError):
-            self._console.print(printable(text))
+            self._console.print(make_printable(text))
 
     def progress(self, title: str) -> AbstractContextManager[Callable[[float, float], None]]:
         return progress_bar(title)
@@ -104,7 +104,7 @@ class Terminal(Operator):
             line = f"{status.time_left()} | {line}"
         if self._console.is_terminal:
             with suppress(OSError):  # a closed terminal ends the session by its signal
-                self._draw_bar(status, printable(line))
+                self._draw_bar(status, make_printable(line))
         else:
             self._print_if_changed(status, line)
 

@@ -12,7 +12,7 @@ class Stopped(Exception):
     """The command ends here, on purpose. The message completes the sentence "Stopped by ..."."""
 
 
-def extra(module: str, name: str, purpose: str) -> Any:
+def import_extra(module: str, name: str, purpose: str) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:
         return import_module(module)

@@ -53,14 +53,14 @@ def write_or_put_beside(path: Path, content: str | bytes) -> Path:
     try:
         write_atomically(path, content)
     except FileInUse:
-        beside = unused(path)
+        beside = find_unused_path(path)
         write_atomically(beside, content)
         _log.warning("%s is open in another program, so the new one was written as %s.", path, beside.name)
         return beside
     return path
 
 
-def unused(path: Path) -> Path:
+def find_unused_path(path: Path) -> Path:
     """This path if it is free, or else the first free one of name-2, name-3 and so on."""
     candidate, number = path, 1
     while candidate.exists():

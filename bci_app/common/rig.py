@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from bci_app.common.settings import SETTINGS_FORMAT, Settings, checked, read_toml, setting
+from bci_app.common.settings import SETTINGS_FORMAT, Settings, read_toml, setting, validate_settings
 
 DEFAULT_RIG = Path("rig.toml")
 
@@ -106,8 +106,8 @@ class Rig(Settings):
     display: DisplaySettings = DisplaySettings()
     stimulator: Stimulator = Stimulator()
 
-    def changed(self, **tables: dict[str, object]) -> "Rig":
-        return checked(Rig, "The options", self.model_dump(mode="json"), tables)
+    def with_overrides(self, **tables: dict[str, object]) -> "Rig":
+        return validate_settings(Rig, "The options", self.model_dump(mode="json"), tables)
 
 
 def load_rig(path: str | Path | None = None) -> Rig:
@@ -115,4 +115,4 @@ def load_rig(path: str | Path | None = None) -> Rig:
     if path is None and not DEFAULT_RIG.exists():
         return Rig()
     path = Path(path or DEFAULT_RIG)
-    return checked(Rig, str(path), read_toml(path))
+    return validate_settings(Rig, str(path), read_toml(path))

@@ -6,15 +6,15 @@ from typing import Any
 
 import tomlkit
 
-from bci_app.common.files import unused, write_atomically
+from bci_app.common.files import find_unused_path, write_atomically
 from bci_app.common.rig import Rig, load_rig
 from bci_app.common.settings import as_toml, mended_text, plain_name
-from bci_app.common.text import printable
+from bci_app.common.text import make_printable
 
 
 def write_first_rig(path: Path, rig: Rig, seen: list[str]) -> None:
     notes = "".join(f"# {' '.join(line.split())}\n" for line in ["This lab's devices. What bci check saw:", *seen])
-    write_atomically(path, printable(notes) + "\n" + as_toml(rig))
+    write_atomically(path, make_printable(notes) + "\n" + as_toml(rig))
 
 
 def _lay_over(table: Any, changes: Mapping[str, Any]) -> None:
@@ -28,8 +28,8 @@ def _lay_over(table: Any, changes: Mapping[str, Any]) -> None:
 
 def update_rig(path: Path, **changes: Any) -> None:
     """The file as it was is kept beside it."""
-    load_rig(path).changed(**changes)
+    load_rig(path).with_overrides(**changes)
     document = tomlkit.parse(mended_text(path))
     _lay_over(document, changes)
-    write_atomically(unused(path.with_name(f"{path.stem}-before.toml")), path.read_bytes())
+    write_atomically(find_unused_path(path.with_name(f"{path.stem}-before.toml")), path.read_bytes())
     write_atomically(path, tomlkit.dumps(document))

@@ -84,11 +84,11 @@ def _where(table: str) -> str:
     return f"under [{table}]" if table else "at the top"
 
 
-def spelled(data: Any, model: type[Settings], source: str, table: str = "", root: type[Settings] | None = None) -> Any:
+def respell(data: Any, model: type[Settings], source: str, table: str = "", root: type[Settings] | None = None) -> Any:
     """The data with names and choices in our letter case. An unknown name is refused, with the nearest right one."""
     root = root or model
     if isinstance(data, list):
-        return [spelled(item, model, source, table, root) for item in data]
+        return [respell(item, model, source, table, root) for item in data]
     if not isinstance(data, Mapping):
         return data
     result: dict[str, Any] = {}
@@ -105,7 +105,7 @@ def spelled(data: Any, model: type[Settings], source: str, table: str = "", root
             raise BciError(f'{source}: "{name}" {_where(table)} is given twice. Remove one.')
         annotation = model.model_fields[name].annotation
         if section := _section(annotation):
-            value = spelled(value, section, source, f"{table}.{name}".lstrip("."), root)
+            value = respell(value, section, source, f"{table}.{name}".lstrip("."), root)
         elif isinstance(value, str):
             value = _choice(value, annotation)
         elif isinstance(value, list):
@@ -121,22 +121,22 @@ def _choice(value: Any, annotation: Any) -> Any:
     return next((choice for choice in choices if str(choice).lower() == str(value).strip().lower()), value)
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merge_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        result[key] = merged(base[key], value) if both_tables else value
+        result[key] = merge_tables(base[key], value) if both_tables else value
     return result
 
 
-def checked(model: type[S], source: str, *layers: Mapping[str, Any]) -> S:
+def validate_settings(model: type[S], source: str, *layers: Mapping[str, Any]) -> S:
     """The model's defaults with each layer laid over them."""
     data = {name: field.default.model_dump() for name, field in model.model_fields.items() if _is_table(field.default)}
     for layer in layers:
         version = next((value for key, value in layer.items() if key.lower() == "format"), SETTINGS_FORMAT)
         if isinstance(version, int) and version > SETTINGS_FORMAT:
             raise BciError(f"{source} has format {version}, from a later release. Update this program.")
-        data = merged(data, spelled(layer, model, source))
+        data = merge_tables(data, respell(layer, model, source))
     try:
         return model.model_validate(data)
     except ValidationError as error:

@@ -51,7 +51,7 @@ def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
 
 
-def safe_name(text: str) -> str:
+def make_safe_name(text: str) -> str:
     """One path component that stands for this text and no other, on every system."""
     text = unicodedata.normalize("NFC", text)
     if re.fullmatch(r"\w[\w-]{0,47}", text) and not _WINDOWS_DEVICES.fullmatch(text):
@@ -61,26 +61,26 @@ def safe_name(text: str) -> str:
     return f"{letters[:32] or 'id'}+{digest}"
 
 
-def quoted(argument: str) -> str:
+def quote_argument(argument: str) -> str:
     """As it must be typed in this system's shell."""
     return subprocess.list2cmdline([argument]) if os.name == "nt" else shlex.quote(argument)
 
 
-def printable(text: str) -> str:
+def make_printable(text: str) -> str:
     """Without the control characters that terminals obey and XML forbids."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
-def cell(value: object) -> str:
+def format_cell(value: object) -> str:
     """One TSV cell that no spreadsheet runs as a formula."""
     if value is None:
         return "n/a"
     if not isinstance(value, str):
         return f"{value:.10g}" if isinstance(value, float) else str(value)
-    text = re.sub(r"[\t\n\r\u2028\u2029]", " ", printable(value))
+    text = re.sub(r"[\t\n\r\u2028\u2029]", " ", make_printable(value))
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", '"')) else text or "n/a"
 
 
-def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+def format_tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     lines = [columns, *([row.get(column) for column in columns] for row in rows)]
-    return "".join("\t".join(map(cell, line)) + "\n" for line in lines)
+    return "".join("\t".join(map(format_cell, line)) + "\n" for line in lines)

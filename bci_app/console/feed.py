@@ -14,8 +14,8 @@ from scipy import signal
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
 from bci_app.loop.status import STATUS_NAME, Status
-from bci_app.signal.channels import layout_of
-from bci_app.signal.preprocessing import design
+from bci_app.signal.channels import find_layout
+from bci_app.signal.preprocessing import design_filter
 from bci_app.signal.ring import RingBuffer
 from bci_app.storage.recorder import MARKERS_NAME
 from hardware import lsl
@@ -49,8 +49,8 @@ def status_from(values: dict) -> Status:
 
 class _Traces:
     def __init__(self, inlet: EegInlet, settings: Eeg) -> None:
-        self.inlet, self.layout, self.arrived = inlet, layout_of(inlet.header, settings), 0.0
-        self._sos, count = design((1.0, 40.0), settings.mains_hz, inlet.header.rate_hz), len(self.layout.eeg)
+        self.inlet, self.layout, self.arrived = inlet, find_layout(inlet.header, settings), 0.0
+        self._sos, count = design_filter((1.0, 40.0), settings.mains_hz, inlet.header.rate_hz), len(self.layout.eeg)
         self.ring, self._state = RingBuffer(round(SHOWN_S * inlet.header.rate_hz), 2 * count), None
 
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> None:

@@ -11,7 +11,7 @@ from bci_app.common.markers import parse
 from bci_app.console.feed import SHOWN_S, Recent
 from bci_app.console.widgets import label
 from bci_app.signal import quality
-from bci_app.signal.positions import from_above
+from bci_app.signal.positions import project_from_above
 
 _ROW_UV, _MOST_ROWS, _MOST_MARKERS = 100, 32, 16
 # Each state has a shape of its own, as well as a colour.
@@ -96,7 +96,7 @@ class Signals(QWidget):
         decibels, grades = 10 * np.log10(power[(hz >= 1) & (hz <= 70)] + 1e-3), quality.grade(raw, recent.rate_hz)
         for curve, values in zip(self._spectra, (decibels.max(axis=1), np.median(decibels, axis=1))):
             curve.setData(hz[(hz >= 1) & (hz <= 70)], values)
-        places = from_above(recent.channels)
+        places = project_from_above(recent.channels)
         unknown = np.flatnonzero(np.isnan(places[:, 0]))  # these stand in rows under the head
         places[unknown] = np.column_stack(
             [np.arange(len(unknown)) % 8 * 0.3 - 1.05, -1.4 - np.arange(len(unknown)) // 8 * 0.3]

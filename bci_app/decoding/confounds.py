@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
 
-from bci_app.decoding.decoders import estimator_for, preprocessing_from
+from bci_app.decoding.decoders import make_estimator, preprocessing_from
 from bci_app.decoding.estimators.base import Estimator, two_columns
-from bci_app.decoding.examples import Examples, by_condition, collect
+from bci_app.decoding.examples import Examples, collect, split_by_condition
 from bci_app.decoding.validation import held_out_logits, p_value
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import NEAR_EYES
 from bci_app.storage.recording import Recording
@@ -43,19 +43,19 @@ def _as_good(estimator: Estimator, epochs: np.ndarray, group: Examples, erp: boo
     return auc if auc - 0.5 >= _AS_GOOD * (whole - 0.5) and p_value(logits, truth) < 0.05 else 0.0
 
 
-def not_the_brain(
+def warn_of_confounds(
     recordings: Sequence[Recording], protocol: Protocol, mains_hz: float, aucs: dict[str, float]
 ) -> list[str]:
     """Warnings. `aucs` are those of the whole EEG, for the conditions that are above chance."""
     if not aucs:
         return []
-    protocol, erp = changed(protocol, decoding={"decoder": "auto"}), protocol.kind == "erp"
+    protocol, erp = with_overrides(protocol, decoding={"decoder": "auto"}), protocol.kind == "erp"
     rate_hz, warnings = min(recording.rate_hz for recording in recordings), []
     steps, channels = preprocessing_from(recordings, protocol, mains_hz), protocol.decoding.channels
     eyes = [name for name in channels if name in NEAR_EYES]
     rivals: list[tuple[str, str, Examples, Estimator | None]] = []
     if eyes:
-        examples = collect(recordings, changed(protocol, decoding={"channels": eyes}), steps)
+        examples = collect(recordings, with_overrides(protocol, decoding={"channels": eyes}), steps)
         rivals.append(
             (
                 f"the channels by the eyes ({', '.join(eyes)})",
@@ -70,8 +70,10 @@ def not_the_brain(
             ("power above 30 Hz, where muscles show,", "relax their jaw, neck and hands", examples, _Loudness())
         )
     for what, remedy, examples, estimator in rivals:
-        for name, group in (pair for pair in by_condition(examples, protocol) if pair[0] in aucs):
-            if auc := _as_good(estimator or estimator_for(protocol, steps, name), group.epochs, group, erp, aucs[name]):
+        for name, group in (pair for pair in split_by_condition(examples, protocol) if pair[0] in aucs):
+            if auc := _as_good(
+                estimator or make_estimator(protocol, steps, name), group.epochs, group, erp, aucs[name]
+            ):
                 warnings.append(
                     f"This may not be the brain: {name and f'in {name} trials, '}{what} alone can decode about as well "
                     f"as the whole (AUC {auc:.2f} against {aucs[name]:.2f}). Ask the participant to {remedy}."

@@ -72,7 +72,7 @@ def looks_for(protocol: Protocol) -> tuple[float, ...]:
     return *(look for look in early if look - start_s >= _SHORTEST_LOOK_S), end_s
 
 
-def estimator_for(protocol: Protocol, steps: Preprocessing, condition: str = "") -> Estimator:
+def make_estimator(protocol: Protocol, steps: Preprocessing, condition: str = "") -> Estimator:
     if window_s := _SWLDA_WINDOWS_S.get(protocol.decoding.decoder):
         return StepwiseLda(steps.rate_hz, steps.window_s[0], window_s)
     if protocol.decoding.decoder == "eegnet":

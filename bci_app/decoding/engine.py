@@ -11,7 +11,7 @@ from bci_app.decoding.recentring import Recentring
 from bci_app.decoding.results import UNDECIDED, Decision, Event
 from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import pick
+from bci_app.signal.channels import pick_channels
 from bci_app.signal.cutter import Damage, Window
 
 Output = Event | Decision
@@ -33,7 +33,7 @@ class Engine:
     ) -> None:
         protocol = protocol or model.protocol
         model.check_rate(rate_hz, source)
-        columns = pick(channels, model.channels, "The model", source)
+        columns = pick_channels(channels, model.channels, "The model", source)
         self._columns = slice(None) if columns == list(range(len(channels))) else columns
         self._judge = _Judge(model, protocol)
         self._sequencer = Sequencer(protocol, len(columns), rate_hz, self._judge, self._judge.looks_s)

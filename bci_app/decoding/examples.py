@@ -11,7 +11,7 @@ from bci_app.decoding.feeding import feed
 from bci_app.decoding.model import ERP_CLASSES
 from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import pick
+from bci_app.signal.channels import pick_channels
 from bci_app.signal.cutter import Damage, Window
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
@@ -38,7 +38,7 @@ class Examples:
         return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
 
 
-def by_condition(examples: Examples, protocol: Protocol) -> Iterator[tuple[str, Examples]]:
+def split_by_condition(examples: Examples, protocol: Protocol) -> Iterator[tuple[str, Examples]]:
     """The examples of each model. The condition "" stands for all."""
     if not protocol.model_per_condition:
         yield "", examples
@@ -81,7 +81,9 @@ class _Collector:
 
 def decoded_channels(recording: Recording, protocol: Protocol) -> tuple[str, ...]:
     wanted = protocol.decoding.channels or recording.channels
-    return tuple(recording.channels[i] for i in pick(recording.channels, wanted, "The protocol", recording.name))
+    return tuple(
+        recording.channels[i] for i in pick_channels(recording.channels, wanted, "The protocol", recording.name)
+    )
 
 
 def collect(recordings: Sequence[Recording], protocol: Protocol, preprocessing: Preprocessing) -> Examples:
@@ -89,7 +91,7 @@ def collect(recordings: Sequence[Recording], protocol: Protocol, preprocessing: 
     channels, collector = decoded_channels(recordings[0], protocol), _Collector(protocol, preprocessing)
     for part, recording in enumerate(recordings):
         collector.part = part
-        columns = pick(recording.channels, channels, f'Pooling with "{recordings[0].name}"', recording.name)
+        columns = pick_channels(recording.channels, channels, f'Pooling with "{recordings[0].name}"', recording.name)
         feed(Sequencer(protocol, len(channels), recording.rate_hz, collector), recording, columns)
     if not collector.rows:
         raise BciError(_why_nothing(recordings, protocol, collector.lost))

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from bci_app.common.markers import Marker
-from bci_app.signal.stamps import jumps
+from bci_app.signal.stamps import find_jumps
 from bci_app.storage.recording import Recording
 
 Item = Marker | tuple[np.ndarray, np.ndarray]
@@ -21,10 +21,10 @@ class Sink(Protocol):
     def finish(self) -> object: ...
 
 
-def arrivals(recording: Recording, chunk_s: float = 1.0, ahead_s: float = 1.0) -> Iterator[Item]:
+def iterate_arrivals(recording: Recording, chunk_s: float = 1.0, ahead_s: float = 1.0) -> Iterator[Item]:
     """Chunks of (samples, stamps), and each marker up to `ahead_s` before the chunk that holds its time."""
     stamps, size = recording.stamps, max(round(chunk_s * recording.rate_hz), 1)
-    edges = [0, *jumps(stamps).tolist(), len(stamps)]
+    edges = [0, *find_jumps(stamps).tolist(), len(stamps)]
     in_order = len(edges) > 2 or recording.log  # there the order in the file is the order of arrival
     markers = deque(recording.markers if in_order else sorted(recording.markers, key=lambda marker: marker.time))
     for first, stop in zip(edges, edges[1:]):
@@ -44,7 +44,7 @@ def arrivals(recording: Recording, chunk_s: float = 1.0, ahead_s: float = 1.0) -
 
 
 def feed(sink: Sink, recording: Recording, columns: Sequence[int] | slice = slice(None)) -> None:
-    for item in arrivals(recording):
+    for item in iterate_arrivals(recording):
         if isinstance(item, Marker):
             sink.push_marker(item)
         else:

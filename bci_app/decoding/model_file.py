@@ -17,7 +17,7 @@ from bci_app.common.files import write_atomically
 from bci_app.decoding.decoders import ESTIMATORS
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.model import Model, Scorer
-from bci_app.decoding.verdict import verdict_lines
+from bci_app.decoding.verdict import describe_verdict
 from bci_app.paradigms.catalogue import from_dict
 from bci_app.signal.cutter import Window
 from bci_app.signal.preprocessing import Preprocessing
@@ -135,7 +135,7 @@ def _try_out(model: Model, path: Path) -> None:
         fits and model.scorers and model.reference.shape == (count, count) and model.looks_s[-1] == steps.window_s[1]
     ):
         raise ValueError("its parts do not fit together")
-    json.dumps([model.verdict, asdict(steps), "".join(verdict_lines(model.verdict))], allow_nan=False)
+    json.dumps([model.verdict, asdict(steps), "".join(describe_verdict(model.verdict))], allow_nan=False)
     datetime.fromisoformat(model.recorded or "2000-01-01")
     noise = np.random.default_rng(0).normal(size=(math.ceil(model.rate_hz), count))
     if not np.isfinite(steps.apply(Window(noise, 0, model.rate_hz, np.zeros(count, bool)))).all():

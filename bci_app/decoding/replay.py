@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bci_app.common.markers import Marker
 from bci_app.decoding.engine import Engine, Output
-from bci_app.decoding.feeding import arrivals
+from bci_app.decoding.feeding import iterate_arrivals
 from bci_app.decoding.model import Model
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
@@ -12,6 +12,6 @@ from bci_app.storage.recording import Recording
 
 def replay(recording: Recording, model: Model, protocol: Protocol | None = None) -> Iterator[Output]:
     engine = Engine(model, recording.channels, recording.rate_hz, protocol, recording.name)
-    for item in arrivals(recording):
+    for item in iterate_arrivals(recording):
         yield from engine.push_marker(item) if isinstance(item, Marker) else engine.push_samples(*item)
     yield from engine.finish()

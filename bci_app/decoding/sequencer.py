@@ -17,7 +17,7 @@ from bci_app.common.markers import Marker, MarkerMap, Meaning, parse
 from bci_app.paradigms.external import ExternalErp
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Cutter, Damage, Window
-from bci_app.signal.stamps import jumps
+from bci_app.signal.stamps import find_jumps
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Sequencer:
         if not len(stamps):
             return
         start = 0
-        for index in jumps(np.concatenate([[self._last_stamp], stamps])) - 1:
+        for index in find_jumps(np.concatenate([[self._last_stamp], stamps])) - 1:
             if index > start:
                 self.cutter.push(samples[start:index], stamps[start:index])
             self._advance(final="the EEG's time stamps jumped backwards")

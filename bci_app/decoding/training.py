@@ -10,15 +10,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
-from bci_app.decoding.confounds import mean_auc, not_the_brain
-from bci_app.decoding.decoders import estimator_for, looks_for, preprocessing_from
+from bci_app.decoding.confounds import mean_auc, warn_of_confounds
+from bci_app.decoding.decoders import looks_for, make_estimator, preprocessing_from
 from bci_app.decoding.estimators.base import PROGRESS
-from bci_app.decoding.examples import Examples, by_condition, collect
+from bci_app.decoding.examples import Examples, collect, split_by_condition
 from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.recentring import typical_covariance
 from bci_app.decoding.validation import FOLDS, Cleaner, calibration, figures, held_out_logits
 from bci_app.decoding.verdict import ALPHA, verdict
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
@@ -26,7 +26,7 @@ from bci_app.storage.recording import Recording
 LEAST_PER_CLASS = 4
 
 
-def shortage(examples: Examples, classes: Sequence[str]) -> str:
+def explain_shortage(examples: Examples, classes: Sequence[str]) -> str:
     """Why these examples are too few to train on, or "" if they will do."""
     counts = Counter(examples.labels.tolist())
     if len(classes) >= 2 and min(counts[name] for name in classes) >= LEAST_PER_CLASS:
@@ -44,13 +44,13 @@ def validate(
     cleaner: Cleaner | None = None,
 ) -> tuple[Scorer, np.ndarray]:
     """A scorer whose estimator is not fitted yet, and its calibrated held-out scores."""
-    erp, estimator = protocol.kind == "erp", estimator_for(protocol, steps, condition)
+    erp, estimator = protocol.kind == "erp", make_estimator(protocol, steps, condition)
     logits = held_out_logits(estimator, examples.epochs[..., : steps.samples_until(end_s)], examples, erp, cleaner)
     scale, bias = calibration(logits, np.unique(examples.labels, return_inverse=True)[1], erp)
     return Scorer(condition, end_s, estimator, scale, bias), scale * logits + np.array(bias)
 
 
-def cross_validated(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> dict[str, dict[str, Any]]:
+def cross_validate(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> dict[str, dict[str, Any]]:
     """The held-out figures of each condition that has enough data, without fitting a model."""
     steps = preprocessing_from(recordings, protocol, mains_hz)
     examples = collect(recordings, protocol, steps)
@@ -58,8 +58,8 @@ def cross_validated(recordings: Sequence[Recording], protocol: Protocol, mains_h
         name or "all": figures(
             validate(group, protocol, steps, name, steps.window_s[1])[1], group, protocol.kind == "erp"
         )
-        for name, group in by_condition(examples, protocol)
-        if not shortage(group, sorted(set(examples.labels.tolist())))
+        for name, group in split_by_condition(examples, protocol)
+        if not explain_shortage(group, sorted(set(examples.labels.tolist())))
     }
 
 
@@ -97,8 +97,8 @@ def train(
         return epochs if matrix is None else matrix @ epochs
 
     classes = tuple(sorted(set(examples.labels.tolist())))
-    groups = dict(by_condition(examples, protocol))
-    skipped = {name: why for name, group in groups.items() if (why := shortage(group, classes))}
+    groups = dict(split_by_condition(examples, protocol))
+    skipped = {name: why for name, group in groups.items() if (why := explain_shortage(group, classes))}
     if len(skipped) == len(groups):
         raise BciError(f"Too little data: {next(iter(skipped.values()))}. Record more trials.")
     warnings = [f"There is no model for {name}: {why}." for name, why in skipped.items()]
@@ -116,7 +116,9 @@ def train(
         results[condition or "all"] = figures(logits, group, protocol.kind == "erp")
         if results[condition or "all"]["p_value"] < ALPHA:
             aucs[condition] = mean_auc(logits, group.labels)
-    warnings += not_the_brain(recordings, changed(protocol, decoding={"channels": examples.channels}), mains_hz, aucs)
+    warnings += warn_of_confounds(
+        recordings, with_overrides(protocol, decoding={"channels": examples.channels}), mains_hz, aucs
+    )
     reference = typical_covariance(cleaned(examples.epochs))
     steps = steps if matrix is None else replace(steps, cleaning=tuple(map(tuple, matrix.tolist())))
     summary = verdict(protocol, results, dict(examples.lost), warnings)

@@ -58,7 +58,7 @@ def describe_delay(delay_s: float | None) -> str:
     return f"{text} For true latencies, add {delay_s:.3f} to latency_s under [eeg] before the next calibration."
 
 
-def verdict_lines(verdict: Mapping[str, Any]) -> list[str]:
+def describe_verdict(verdict: Mapping[str, Any]) -> list[str]:
     lines = [f"Cross-validated, decoder {verdict['decoder']}{', simulated' if verdict.get('simulated') else ''}:"]
     lines += [f"  {describe(name, result)}" for name, result in verdict["conditions"].items()]
     if cleaning := verdict.get("cleaning"):

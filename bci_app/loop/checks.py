@@ -10,7 +10,7 @@ import numpy as np
 
 from bci_app.signal import quality
 from bci_app.signal.channels import looks_like_volts
-from bci_app.signal.stamps import timing
+from bci_app.signal.stamps import measure_timing
 
 _SPARE_BYTES = 100 * 2**20
 _REMEDIES = {
@@ -56,7 +56,7 @@ def check_channels(samples: np.ndarray, channels: Sequence[str], rate_hz: float)
 
 
 def check_timing(stamps: np.ndarray, rate_hz: float) -> list[Finding]:
-    true, nearer = timing(stamps, rate_hz), "Bring the receiver nearer, and charge the amplifier."
+    true, nearer = measure_timing(stamps, rate_hz), "Bring the receiver nearer, and charge the amplifier."
     lost = f"{len(true.gaps)} gaps, {sum(seconds for _, seconds in true.gaps):.2f} s lost" if true.gaps else "none"
     rate = f"{true.rate_hz:.2f} Hz, declared {rate_hz:g}"
     rows = [

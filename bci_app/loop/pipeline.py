@@ -24,7 +24,7 @@ from bci_app.loop.status import STATUS_NAME, Status
 from bci_app.loop.watchdog import Watchdog
 from bci_app.loop.workers import Workers
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import layout_of
+from bci_app.signal.channels import find_layout
 from bci_app.storage.recorder import DECISIONS_NAME, MARKERS_NAME, Recorder
 from bci_app.storage.xdf_reader import DECISIONS_TYPE, STATUS_TYPE
 from hardware.inlets import Chunk, TextInlet
@@ -41,7 +41,7 @@ class Pipeline:
         assert devices.eeg is not None
         self._eeg, self._clock, self._devices, self._operator = devices.eeg, devices.clock, devices, operator
         header, self._path, self._latency_s = self._eeg.header, path, rig.eeg.latency_s
-        self.layout = layout_of(header, rig.eeg)
+        self.layout = find_layout(header, rig.eeg)
         self.status = Status(protocol.name, eeg_stream=header.name)
         self.decisions: deque[Decision] = deque(maxlen=64)
         self.on_decision: Callable[[Decision], None] = lambda decision: None

@@ -25,8 +25,8 @@ from bci_app.loop.safety.signals import catching_signals
 from bci_app.loop.stage import Stage
 from bci_app.loop.supervisor import Supervisor
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import pick
-from bci_app.storage.session import Record, Session, trial_records
+from bci_app.signal.channels import pick_channels
+from bci_app.storage.session import Record, Session, read_attempts
 from hardware.scene import GREY, Text
 
 _CHECK_S = 3.0
@@ -70,7 +70,7 @@ def _real_time(log_file: Path) -> Iterator[None]:
 def run_part(job: Job, devices: Devices, operator: Operator) -> str:
     """Returns "" if the session is complete, or else what stopped it. The caller holds the session's lock."""
     session, switch = job.session, operator.switch
-    earlier = trial_records(session.recordings())
+    earlier = read_attempts(session.recordings())
     with (
         _real_time(session.folder / "session.log"),
         catching_signals(switch),
@@ -107,7 +107,7 @@ def _quick_check(job: Job, stage: Stage, pipeline: Pipeline, operator: Operator,
     chunks, pipeline.opening = pipeline.opening or [], None
     samples, stamps = map(np.concatenate, zip(*chunks))
     used = job.model.channels if job.model else job.protocol.decoding.channels or channels
-    columns = pick(channels, used, "The protocol", header.name)
+    columns = pick_channels(channels, used, "The protocol", header.name)
     findings = [
         *checks.check_channels(samples[:, columns], used, header.rate_hz),
         *checks.check_timing(stamps, header.rate_hz),

@@ -14,7 +14,7 @@ from bci_app.paradigms.attention_streams import MELODIES, VIBRATIONS, Streams
 from bci_app.paradigms.protocol import Decoding, Feedback, Protocol, Rhythm, check_size, confidence_bar
 from bci_app.paradigms.trials import DOT, Block, Mode, Onset, Plan, Prompt, Question, Stimulation, Trial, page
 from hardware.scene import BLUE, GREY, WHITE, YELLOW, Disc, Polygon, Scene, Text
-from stimuli.tones import note, on_outputs
+from stimuli.tones import note, place_on_outputs
 
 OPTIONS = ("left", "right", "neither")
 Modality = Literal["audio", "tactile", "mixed"]
@@ -152,6 +152,6 @@ class Attention(Protocol):
         def signal(rate_hz: int) -> np.ndarray:
             """Longer when surer."""
             tone = note(180 if buzz else 1000, 0, round((0.1 + 0.3 * confidence) * rate_hz), rate_hz)
-            return on_outputs(*[None] * (2 * buzz + OPTIONS.index(choice)), tone)
+            return place_on_outputs(*[None] * (2 * buzz + OPTIONS.index(choice)), tone)
 
         return replace(prompt, sound=signal)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from bci_app.common.settings import Settings, setting
-from stimuli.tones import on_outputs, train
+from stimuli.tones import place_on_outputs, train
 
 MELODIES = ("rising", "falling", "zig-zag")
 VIBRATIONS = ("switch", "zig-zag")
@@ -74,4 +74,4 @@ class Streams(Settings):
                 columns[side] = stream.melody(pattern, rate_hz, self.harmonics, self.ramp_s)
             if pattern and modality != "audio":
                 columns[2 + side] = stream.vibration(pattern, rate_hz, self.ramp_s)
-        return on_outputs(*columns)
+        return place_on_outputs(*columns)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_app.common.errors import BciError
-from bci_app.common.settings import checked, merged, read_toml, spelled
+from bci_app.common.settings import merge_tables, read_toml, respell, validate_settings
 from bci_app.paradigms.attention import Attention
 from bci_app.paradigms.external import ExternalErp, ExternalSustained
 from bci_app.paradigms.fingers import Fingers
@@ -40,7 +40,7 @@ def _read(path: Path) -> dict[str, Any]:
     data = read_toml(path)
     extends, paradigm = _taken(data, "extends"), _taken(data, "paradigm")
     base = _read(_FOLDER / f"{extends}.toml") if extends in built_in() else {"paradigm": "" if extends else paradigm}
-    return merged({**base, "name": path.stem}, spelled(data, _class(base["paradigm"], str(path)), str(path)))
+    return merge_tables({**base, "name": path.stem}, respell(data, _class(base["paradigm"], str(path)), str(path)))
 
 
 def load_protocol(name: str | Path) -> Protocol:
@@ -53,14 +53,14 @@ def load_protocol(name: str | Path) -> Protocol:
 
 
 def from_dict(data: Mapping[str, Any], source: str, folder: Path | None = None) -> Protocol:
-    protocol = checked(_class(str(data.get("paradigm")), source), source, data)
-    return checked(type(protocol), source, data, protocol.files_read(folder)) if folder else protocol
+    protocol = validate_settings(_class(str(data.get("paradigm")), source), source, data)
+    return validate_settings(type(protocol), source, data, protocol.files_read(folder)) if folder else protocol
 
 
-def changed(protocol: Protocol, **changes: Any) -> Protocol:
+def with_overrides(protocol: Protocol, **changes: Any) -> Protocol:
     """The protocol with these settings or tables of settings laid over it. None leaves a setting as it is."""
 
     def given(table: Mapping[str, Any]) -> dict[str, Any]:
         return {key: given(v) if isinstance(v, Mapping) else v for key, v in table.items() if v is not None}
 
-    return checked(type(protocol), "The options", protocol.model_dump(mode="json"), given(changes))
+    return validate_settings(type(protocol), "The options", protocol.model_dump(mode="json"), given(changes))

@@ -16,8 +16,8 @@ from bci_app.paradigms.questions import Asking, read_answers
 from bci_app.paradigms.trials import DOT, Block, Mode, Onset, Plan, Prompt, Question, Stimulation, Trial, page
 from hardware.scene import BLUE, GREY, Disc, Scene, Text
 from stimuli import speech
-from stimuli.tags import Tag, tagged
-from stimuli.tones import on_outputs
+from stimuli.tags import Tag, apply_tag
+from stimuli.tones import place_on_outputs
 
 CHECK = "check"  # the condition of an attention check
 _NUMBER_INTRODUCTION, _ANSWER_INTRODUCTION = "Concentrate on your number", "Concentrate on your answer"
@@ -135,8 +135,8 @@ class Intention(Protocol):
         return self.word_s or speech.natural_s(word, self.speech.folder) / self.speed
 
     def _word(self, word: str, tag: Tag, rate_hz: int) -> np.ndarray:
-        samples, how = speech.spoken(word, rate_hz, self._word_s(word), self.speech.folder), self.tagging
-        return on_outputs(*tagged(samples, tag, rate_hz, how.modulation_hz, how.deviation_hz, how.unipolar).T)
+        samples, how = speech.render_words(word, rate_hz, self._word_s(word), self.speech.folder), self.tagging
+        return place_on_outputs(*apply_tag(samples, tag, rate_hz, how.modulation_hz, how.deviation_hz, how.unipolar).T)
 
     def _trial(
         self,
@@ -159,10 +159,10 @@ class Intention(Protocol):
         def render(rate_hz: int) -> Stimulation:
             words = {option: self._word(option, tag, rate_hz) for option in options}
             opening, gap = (
-                speech.spoken(introduction, rate_hz, introduction_s, self.speech.folder),
+                speech.render_words(introduction, rate_hz, introduction_s, self.speech.folder),
                 np.zeros((round(self.gap_s * rate_hz), 4), np.float32),
             )
-            pieces, onsets = [on_outputs(opening, opening), gap], []
+            pieces, onsets = [place_on_outputs(opening, opening), gap], []
             for word in order:
                 start = sum(map(len, pieces))
                 onsets.append(Onset(start / rate_hz, markers.own("word", word)))

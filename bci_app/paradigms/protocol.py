@@ -13,8 +13,8 @@ from bci_app.common.markers import MarkerMap
 from bci_app.common.settings import SETTINGS_FORMAT, Settings, setting
 from bci_app.paradigms.trials import Mode, Plan, Prompt, Trial
 from hardware.scene import GREY, YELLOW, Scene, Text, box
-from stimuli.speech import spoken
-from stimuli.tones import on_outputs
+from stimuli.speech import render_words
+from stimuli.tones import place_on_outputs
 
 Kind = Literal["sustained", "erp"]
 DecoderName = Literal["auto", "fft-lda", "swlda", "swlda-full", "eegnet"]
@@ -112,9 +112,9 @@ class Protocol(Settings):
         """Frames by four, with the words in both ears."""
         pause = np.zeros(round(0.25 * rate_hz))
         samples = np.concatenate(
-            [part for text in words for part in (spoken(text, rate_hz, 0.0, self.speech.folder), pause)]
+            [part for text in words for part in (render_words(text, rate_hz, 0.0, self.speech.folder), pause)]
         )
-        return on_outputs(samples, samples)
+        return place_on_outputs(samples, samples)
 
     def limited_to(self, conditions: tuple[str, ...]) -> Self:
         """The protocol without the conditions that a model lacks."""

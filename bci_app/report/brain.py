@@ -6,9 +6,9 @@ import numpy as np
 
 from bci_app.analysis import responses
 from bci_app.analysis.reliance import reliance
-from bci_app.decoding.examples import Examples, by_condition, collect
+from bci_app.decoding.examples import Examples, collect, split_by_condition
 from bci_app.decoding.model import Model, Scorer
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.report import plots
 from bci_app.report.page import Part, Picture, Section, Table, number
@@ -45,7 +45,7 @@ def erp_section(examples: Examples, steps: Preprocessing) -> Section:
 
 def spectra_section(examples: Examples, steps: Preprocessing, protocol: Protocol) -> Section:
     parts: list[Part] = []
-    for name, group in by_condition(examples, protocol):
+    for name, group in split_by_condition(examples, protocol):
         hz, power = responses.spectra_db(group.epochs, steps.rate_hz)
         classes = sorted(set(group.labels.tolist()), key=lambda label: (label not in ("left", "right"), label))
         if len(classes) < 2 or len(hz) < 3:
@@ -77,8 +77,8 @@ def _views(scorers: Sequence[Scorer]) -> Iterator[str]:
 
 
 def reliance_section(model: Model, recordings: Sequence[Recording]) -> Section:
-    protocol, steps = changed(model.protocol, decoding={"channels": model.channels}), model.preprocessing
-    groups = dict(by_condition(collect(recordings, protocol, steps), protocol))
+    protocol, steps = with_overrides(model.protocol, decoding={"channels": model.channels}), model.preprocessing
+    groups = dict(split_by_condition(collect(recordings, protocol, steps), protocol))
     scorers = [s for s in model.scorers if s.end_s == model.looks_s[-1] and len(groups.get(s.condition, ())) > 1]
     if not scorers:
         return Section("", [])

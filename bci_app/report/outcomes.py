@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bci_app.analysis.scores import behaviour, grouped, online_score
+from bci_app.analysis.scores import behaviour, group_by_condition, online_score
 from bci_app.common.metrics import bits_per_minute
 from bci_app.decoding.model import Model
 from bci_app.decoding.verdict import describe, describe_delay
 from bci_app.paradigms.intention import CHECK
 from bci_app.report import plots
 from bci_app.report.page import Banner, Part, Picture, Section, Table, number, p_text, percent
-from bci_app.storage.session import Record, Session, trial_records
+from bci_app.storage.session import Record, Session, read_attempts
 
 _CHANCE = "The chance level is what guessing exceeds once in twenty runs."
 _RATES = ("Bits/min of stimulation", "Bits/min on the wall clock")
@@ -32,7 +32,7 @@ def _headline(records: Sequence[Record], online: bool) -> str:
 
 
 def headline(session: Session) -> str:
-    text = _headline(trial_records(session.recordings()), session.info["mode"] != "calibration")
+    text = _headline(read_attempts(session.recordings()), session.info["mode"] != "calibration")
     return f"{text} Simulated." if session.info.get("simulated") else text
 
 
@@ -62,7 +62,7 @@ def _interval(result: dict[str, Any]) -> str:
 
 def online_section(records: Sequence[Record]) -> Section:
     done = [record for record in records if record["status"] == "done" and "choice" in record]
-    scores = {name: score for name, group in grouped(records).items() if (score := online_score(group))}
+    scores = {name: score for name, group in group_by_condition(records).items() if (score := online_score(group))}
     if not scores:
         rows = [
             (r["trial"], r.get("condition", ""), r["choice"] or "undecided", percent(r["confidence"])) for r in done
@@ -95,7 +95,7 @@ def online_section(records: Sequence[Record]) -> Section:
 
 def calibration_section(model: Model, records: Sequence[Record], online: bool) -> Section:
     """`records` give the times for the bit rates, if this session is the calibration."""
-    results, groups, rows = model.verdict["conditions"], grouped(records), []
+    results, groups, rows = model.verdict["conditions"], group_by_condition(records), []
     for name, result in results.items():
         row = [name, result.get("trials", "\u2013"), percent(result.get("accuracy")), _interval(result)]
         row += [percent(result.get("chance_level")), percent(result["balanced_accuracy"]), number(result.get("auc"))]
@@ -121,7 +121,7 @@ def calibration_section(model: Model, records: Sequence[Record], online: bool) -
 
 
 def behaviour_section(records: Sequence[Record]) -> Section:
-    scores = {name: score for name, group in grouped(records).items() if (score := behaviour(group))}
+    scores = {name: score for name, group in group_by_condition(records).items() if (score := behaviour(group))}
     rows = [
         (name, f"{s['correct']} of {s['asked']}", percent(s["accuracy"]), number(s["median_s"]))
         for name, s in scores.items()

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from bci_app.common.files import write_or_put_beside
-from bci_app.common.text import printable
+from bci_app.common.text import make_printable
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def write_page(
     html = environment.get_template("page.html").render(
         title=title, subtitle=subtitle, simulated=simulated, banner=banner, sections=shown
     )
-    return write_or_put_beside(path, printable(html))
+    return write_or_put_beside(path, make_printable(html))
 
 
 def percent(value: float | None) -> str:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from bci_app.signal.positions import from_above
+from bci_app.signal.positions import project_from_above
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # told apart without colour vision
 matplotlib.rcParams.update(
@@ -33,7 +33,7 @@ def panels(columns: int, rows: int = 1, width: float = 3.1, height: float = 2.6,
 
 def head_map(axes: Any, values: np.ndarray, channels: Sequence[str], title: str, unit: str | None = "") -> None:
     """Bars take the place of a map where too few labels are scalp sites. A unit of None leaves the scale out."""
-    places, values = from_above(channels), np.nan_to_num(values)
+    places, values = project_from_above(channels), np.nan_to_num(values)
     known = np.flatnonzero(np.isfinite(places[:, 0]))
     known = known[np.unique(places[known].round(3), axis=0, return_index=True)[1]]
     axes.set_title(title)

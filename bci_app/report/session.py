@@ -13,7 +13,7 @@ from bci_app.report import brain, outcomes, technical
 from bci_app.report.page import Section, write_page
 from bci_app.report.repetitions import repetitions_section
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, trial_records
+from bci_app.storage.session import Session, read_attempts
 
 _MODES = {"calibration": "calibration", "cued": "online, cued", "free": "online, free choice"}
 
@@ -36,7 +36,7 @@ def _brain(session: Session, recordings: Sequence[Recording], model: Model | Non
 def write_report(session: Session) -> Path:
     info, recordings = session.info, [part for part in session.recordings() if len(part.stamps)]
     model = load_model(session.model_path) if session.model_path else None
-    records, online = trial_records(recordings), info["mode"] != "calibration"
+    records, online = read_attempts(recordings), info["mode"] != "calibration"
     sections = [outcomes.online_section(records)] if online else []
     sections += [outcomes.calibration_section(model, records, online)] if model else []
     sections.append(outcomes.behaviour_section(records))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_app.common.files import write_atomically, write_or_put_beside
-from bci_app.common.text import tsv
+from bci_app.common.text import format_tsv
 from bci_app.report import study_figures as figures
 from bci_app.report.page import Banner, Folded, Part, Section, Table, number, p_text, percent, write_page
 from bci_app.study.evaluation import CHAIN
@@ -151,7 +151,7 @@ def _write_tables(folder: Path, paradigm: str, found: Row) -> None:
     for name, rows in tables.items():
         path = folder / f"{paradigm}-{name}.tsv"
         if rows:
-            write_or_put_beside(path, tsv(_columns(rows), rows))
+            write_or_put_beside(path, format_tsv(_columns(rows), rows))
         else:
             with suppress(PermissionError):  # an earlier table that is open in another program
                 path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ import numpy as np
 from bci_app.report import plots
 from bci_app.report.page import Folded, Part, Picture, Section, Table, number
 from bci_app.signal import quality
-from bci_app.signal.stamps import timing
+from bci_app.signal.stamps import measure_timing
 from bci_app.storage.recording import Recording
 from bci_app.storage.session import Record, Session
 
@@ -39,7 +39,7 @@ def quality_section(recordings: Sequence[Recording]) -> Section:
 def timing_section(recordings: Sequence[Recording]) -> Section:
     rows = []
     for recording in recordings:
-        true, ends = timing(recording.stamps, recording.rate_hz), recording.records("end")
+        true, ends = measure_timing(recording.stamps, recording.rate_hz), recording.records("end")
         minutes, lost = len(recording.stamps) / recording.rate_hz / 60, sum(seconds for _, seconds in true.gaps)
         rate, gaps = f"{true.rate_hz:.3f} ({recording.rate_hz:g})", f"{len(true.gaps)} ({lost:.1f} s)"
         ending = (ends[-1]["underruns"], ends[-1]["stopped_by"] or "its end") if ends else ("\u2013", "a crash")

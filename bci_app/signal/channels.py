@@ -64,7 +64,7 @@ class Layout:
         return (samples * self.scale).astype(np.float32, copy=False)
 
 
-def layout_of(header: StreamHeader, settings: Eeg) -> Layout:
+def find_layout(header: StreamHeader, settings: Eeg) -> Layout:
     limits.check_stream(header.name, len(header.labels), header.rate_hz)
     labels = [standard_label(label) or f"Channel {index + 1}" for index, label in enumerate(header.labels)]
     is_eeg = [
@@ -82,7 +82,7 @@ def layout_of(header: StreamHeader, settings: Eeg) -> Layout:
             labels[index], is_eeg[index] = new, not _NOT_EEG.search(new)
     eeg = [index for index, chosen in enumerate(is_eeg) if chosen]
     if settings.channels:
-        eeg = sorted(set(pick(labels, settings.channels, "The rig file", header.name)))
+        eeg = sorted(set(pick_channels(labels, settings.channels, "The rig file", header.name)))
     names = [labels[index].casefold() for index in eeg]
     if not names:
         raise BciError(f'"{header.name}" has no EEG channel: {", ".join(labels)}. List them as channels under [eeg].')
@@ -94,7 +94,7 @@ def layout_of(header: StreamHeader, settings: Eeg) -> Layout:
     return Layout(tuple(labels), tuple(eeg), scale, None not in factors)
 
 
-def pick(available: Sequence[str], wanted: Sequence[str], who: str, source: str) -> list[int]:
+def pick_channels(available: Sequence[str], wanted: Sequence[str], who: str, source: str) -> list[int]:
     """The position of each wanted channel."""
     positions = {standard_label(label).casefold(): index for index, label in enumerate(available)}
     keys = [standard_label(label).casefold() for label in wanted]

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from bci_app.signal.ring import RingBuffer
-from bci_app.signal.stamps import pace
+from bci_app.signal.stamps import estimate_period
 
 RING_S = 90
 LEAD_S = 2.0  # raw EEG before the window, for the filter to settle on
@@ -102,7 +102,7 @@ class Cutter:
             late = index == 0 and oldest > self._segment
             return Damage("the marker came too late for its EEG" if late else "there is no EEG at the marker")
         history = stamps[max(0, index + 1 - round(_PACE_S * self.rate_hz)) : index + 1]
-        step = pace(history, self.rate_hz)
+        step = estimate_period(history, self.rate_hz)
         # Twice the window's own past, so that the median lies before any gap inside the window.
         near = history[-round((2 - 2 * min(start_s, 0)) * self.rate_hz) :]
         level = np.sort(near + np.arange(len(near) - 1, -1, -1) * step.period_s)[(len(near) - 1) // 2]

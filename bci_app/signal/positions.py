@@ -20,13 +20,13 @@ def _sites() -> dict[str, np.ndarray]:
     return {**sites, **{name: sites[near] for name, near in _BEHIND_THE_EARS.items()}}
 
 
-def positions(channels: Sequence[str]) -> np.ndarray:
+def locate_sites(channels: Sequence[str]) -> np.ndarray:
     """Channels by three; NaN for a label that is no site."""
     return np.array([_sites().get(name, np.full(3, np.nan)) for name in channels]).reshape(-1, 3)
 
 
-def from_above(channels: Sequence[str]) -> np.ndarray:
+def project_from_above(channels: Sequence[str]) -> np.ndarray:
     """Channels by two, for a head map: Cz at the centre, the equator at radius one, the nose up."""
-    x, y, z = positions(channels).T
+    x, y, z = locate_sites(channels).T
     radius, turn = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
     return np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])

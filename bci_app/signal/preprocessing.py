@@ -13,7 +13,7 @@ BRIDGE_S = (-0.01, 0.04)  # around a pulse's artefact; covers the amplifier's ji
 
 
 @lru_cache(64)
-def design(band_hz: tuple[float, float], notch_hz: float, rate_hz: float) -> np.ndarray:
+def design_filter(band_hz: tuple[float, float], notch_hz: float, rate_hz: float) -> np.ndarray:
     """Butterworth sections: a gentle high-pass, a steep low-pass, and a notch where the low-pass leaves mains."""
     low, high = band_hz[0], min(band_hz[1], 0.45 * rate_hz)
     sections = [signal.butter(2 if low < 4 else 4, low, "high", fs=rate_hz, output="sos")]
@@ -53,7 +53,7 @@ class Preprocessing:
             self._blank(data, window)
         # Starting from the mean of the first samples takes an offset of 100 mV away without ringing.
         data -= data[:, : max(round(0.1 * window.rate_hz), 1)].mean(axis=1, keepdims=True)
-        data = signal.sosfilt(design(self.band_hz, self.notch_hz, round(window.rate_hz, 1)), data)
+        data = signal.sosfilt(design_filter(self.band_hz, self.notch_hz, round(window.rate_hz, 1)), data)
         if self.cleaning:
             data = np.array(self.cleaning) @ data
         step, last = window.rate_hz / self.rate_hz, data.shape[1] - 1

@@ -14,7 +14,7 @@ class Pace:
     tolerance_s: float  # stamps that stay later than this mean lost samples
 
 
-def pace(stamps: np.ndarray, rate_hz: float) -> Pace:
+def estimate_period(stamps: np.ndarray, rate_hz: float) -> Pace:
     """The true sample period, robust to jitter, bursts, stalls and gaps.
 
     Transport only delays samples, so the least delayed sample of each second is an anchor, and the period is the
@@ -35,7 +35,7 @@ def pace(stamps: np.ndarray, rate_hz: float) -> Pace:
     return Pace(period, max(_LEAST_GAP_S, 1.5 * period, 0.5 * float(scatter)))
 
 
-def jumps(stamps: np.ndarray) -> np.ndarray:
+def find_jumps(stamps: np.ndarray) -> np.ndarray:
     """Indices of samples whose stamp jumped backwards."""
     return np.flatnonzero(stamps[1:] < stamps[:-1] - JUMP_S) + 1
 
@@ -48,11 +48,11 @@ class Timing:
     jumps: int
 
 
-def timing(stamps: np.ndarray, rate_hz: float) -> Timing:
+def measure_timing(stamps: np.ndarray, rate_hz: float) -> Timing:
     """A whole recording's true rate, jitter and gaps. A stall that is caught up within a second is no gap."""
     if len(stamps) < 3:
         return Timing(rate_hz, 0.0, (), 0)
-    step, backwards = pace(stamps, rate_hz), jumps(stamps)
+    step, backwards = estimate_period(stamps, rate_hz), find_jumps(stamps)
     gaps, spans, scatter = [], [], []
     for first, stop in zip([0, *backwards], [*backwards, len(stamps)]):
         delay = stamps[first:stop] - np.arange(stop - first) * step.period_s

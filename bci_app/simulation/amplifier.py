@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_app.signal.channels import CAPS, pick
+from bci_app.signal.channels import CAPS, pick_channels
 from bci_app.simulation.brain import Brain
 from bci_app.simulation.faults import OF_THE_SIGNAL, Fault
 from hardware.header import StreamHeader
@@ -33,7 +33,7 @@ class Amplifier:
         self._offsets = self._random.uniform(-100_000, 100_000, len(build.channels))
         self._burst = max(round(_BURST_S * build.rate_hz), 1)
         self._spoilers = [
-            (fault, pick(build.channels, [fault.channel], "The fault", build.name)[0])
+            (fault, pick_channels(build.channels, [fault.channel], "The fault", build.name)[0])
             for fault in build.faults
             if fault.kind in OF_THE_SIGNAL
         ]

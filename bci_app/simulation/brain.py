@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from bci_app.signal.positions import positions
+from bci_app.signal.positions import locate_sites
 
 # Site, band in Hz, and RMS in microvolts.
 RHYTHMS = {
@@ -41,7 +41,7 @@ class Brain:
         self.rate_hz, self.count = rate_hz, 0
         self._random, random = np.random.default_rng([seed, run, 1]), np.random.default_rng(seed)
         self._recorded = recorded
-        sites = positions(channels)
+        sites = locate_sites(channels)
         anywhere = random.normal(size=(_SOURCES + len(channels), 3))
         anywhere[:, 2] = np.abs(anywhere[:, 2]) - 0.2
         anywhere /= np.linalg.norm(anywhere, axis=1, keepdims=True)
@@ -67,7 +67,7 @@ class Brain:
         return np.exp(-0.5 * np.sum((self._sites - point) ** 2, axis=1) / spread**2)
 
     def map(self, site: str, spread: float = 0.7) -> np.ndarray:
-        return self._around(positions([site])[0], spread)
+        return self._around(locate_sites([site])[0], spread)
 
     def time_s(self, seconds: float) -> np.ndarray:
         return np.arange(round(seconds * self.rate_hz)) / self.rate_hz

@@ -15,8 +15,8 @@ import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
-from bci_app.common.text import cell
-from bci_app.signal.stamps import timing
+from bci_app.common.text import format_cell
+from bci_app.signal.stamps import measure_timing
 from bci_app.storage.readers import read_recording
 from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session
@@ -48,13 +48,13 @@ def _events(recording: Recording, with_notes: bool) -> Iterator[tuple[float, str
         yield decision["time"], f"decision/{decision['choice'] or 'none'}", {"confidence": confidence}
     for note in recording.records("note") * with_notes:
         yield note["time"], f"note/{note['text']}", {}
-    for index, _ in timing(recording.stamps, recording.rate_hz).gaps:
+    for index, _ in measure_timing(recording.stamps, recording.rate_hz).gaps:
         yield float(recording.stamps[index]), "BAD_gap", {}
 
 
 def _raw(recording: Recording, session: Session, with_notes: bool) -> Any:
     """BIDS has no time stamps, so each event goes to the sample nearest to it in time."""
-    info = mne.create_info([cell(name) for name in recording.channels], recording.rate_hz, "eeg")
+    info = mne.create_info([format_cell(name) for name in recording.channels], recording.rate_hz, "eeg")
     info["line_freq"] = session.info["rig"]["eeg"]["mains_hz"]
     raw = mne.io.RawArray(recording.samples.T.astype(float) * 1e-6, info)
     raw.set_meas_date(datetime.fromisoformat(session.info["started"]).astimezone(UTC))
@@ -62,7 +62,7 @@ def _raw(recording: Recording, session: Session, with_notes: bool) -> Any:
         times, texts, details = zip(*events)
         rows = np.interp(times, np.maximum.accumulate(recording.stamps), np.arange(len(recording.stamps))).round()
         extras = [{key: np.nan if row.get(key) is None else row[key] for key in _COLUMNS} for row in details]
-        raw.set_annotations(mne.Annotations(rows / recording.rate_hz, 0, list(map(cell, texts)), extras=extras))
+        raw.set_annotations(mne.Annotations(rows / recording.rate_hz, 0, list(map(format_cell, texts)), extras=extras))
     return raw
 
 

@@ -14,7 +14,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker
 from bci_app.common.text import read_text
 from bci_app.signal.channels import unit_scale
-from bci_app.signal.stamps import timing
+from bci_app.signal.stamps import measure_timing
 from bci_app.storage.source import ReadOptions, Source
 from hardware.header import StreamHeader
 
@@ -92,7 +92,7 @@ def _stamps_and_rate(path: Path, times: np.ndarray | None, rows: int, given_hz: 
     if rough < 5:
         raise BciError(f'{path} would have {rough:.2g} rows a second. If time is in milliseconds, call it "time_ms".')
     limits.check_stream(path.name, 1, rough)
-    true = timing(times, rough).rate_hz
+    true = measure_timing(times, rough).rate_hz
     usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - true))
     return times, float(usual) if abs(usual / true - 1) < 0.005 else round(true, 3)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_app.common.markers import Marker
-from bci_app.signal.channels import pick
+from bci_app.signal.channels import pick_channels
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,12 @@ class Recording:
         return [record for record in self.log if record.get("kind") == kind]
 
 
-def joined(parts: Sequence[Recording], gap_s: float = 5.0) -> Recording:
+def join_parts(parts: Sequence[Recording], gap_s: float = 5.0) -> Recording:
     """A session's parts as one stream, with a gap between them. Logs and decisions stay with the parts."""
     whole = parts[0]
     for part in parts[1:]:
         shift = float(whole.stamps.max(initial=0)) + gap_s - part.start
-        samples = part.samples[:, pick(part.channels, whole.channels, "The first part", part.name)]
+        samples = part.samples[:, pick_channels(part.channels, whole.channels, "The first part", part.name)]
         markers = (*whole.markers, *(Marker(marker.time + shift, marker.text) for marker in part.markers))
         stamps = np.concatenate([whole.stamps, part.stamps + shift])
         whole = replace(whole, samples=np.vstack([whole.samples, samples]), stamps=stamps, markers=markers)

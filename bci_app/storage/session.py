@@ -15,8 +15,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from bci_app.common.errors import BciError
-from bci_app.common.files import unused, write_atomically, write_or_put_beside
-from bci_app.common.text import quoted, read_text, safe_name, tsv
+from bci_app.common.files import find_unused_path, write_atomically, write_or_put_beside
+from bci_app.common.text import format_tsv, make_safe_name, quote_argument, read_text
 from bci_app.storage.readers import read_recording
 from bci_app.storage.recording import Recording
 from bci_app.storage.source import ReadOptions
@@ -32,7 +32,7 @@ _COLUMNS = (
 )
 
 
-def versions() -> dict[str, str]:
+def read_versions() -> dict[str, str]:
     found = {"python": platform.python_version(), "system": platform.system()}
     for package in _PACKAGES:
         try:
@@ -45,7 +45,7 @@ def versions() -> dict[str, str]:
 def participant_folder(root: Path, participant: str) -> Path:
     if not participant.strip():
         raise BciError("The participant ID is empty. Give one, such as --participant P01.")
-    return root / safe_name(participant.strip())
+    return root / make_safe_name(participant.strip())
 
 
 def _numbered(folder: Path, stem: str, suffix: str) -> list[Path]:
@@ -61,7 +61,7 @@ class Session:
     @classmethod
     def create(cls, root: Path, participant: str, protocol: dict[str, Any], mode: str, **info: Any) -> "Session":
         now = datetime.now().astimezone()
-        name = f"{now:%Y%m%d-%H%M%S}-{safe_name(protocol['name'])}-{mode}"
+        name = f"{now:%Y%m%d-%H%M%S}-{make_safe_name(protocol['name'])}-{mode}"
         parent = participant_folder(root, participant)
         for number in count(1):
             folder = parent / (name if number == 1 else f"{name}-{number}")
@@ -72,7 +72,7 @@ class Session:
                 if not folder.is_dir():
                     raise BciError(f"{folder} cannot be made: {error.strerror}. Choose another --sessions.") from error
         head = {"format": SESSION_FORMAT, "participant": participant.strip(), "started": now.isoformat(), "mode": mode}
-        info = {**head, **info, "protocol": protocol, "versions": versions()}
+        info = {**head, **info, "protocol": protocol, "versions": read_versions()}
         write_atomically(folder / "session.json", json.dumps(info, indent=1, ensure_ascii=False) + "\n")
         return cls(folder, info)
 
@@ -95,7 +95,7 @@ class Session:
 
     @property
     def quoted(self) -> str:
-        return quoted(str(self.folder))
+        return quote_argument(str(self.folder))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -111,7 +111,7 @@ class Session:
             lock.release()
 
     def new_part(self) -> Path:
-        return unused(self.folder / "recording.xdf")
+        return find_unused_path(self.folder / "recording.xdf")
 
     def parts(self) -> list[Path]:
         """The recordings in order, less any that a crash cut off before its first header."""
@@ -135,10 +135,10 @@ class Session:
         return next(reversed(_numbered(self.folder, "model", ".bcimodel")), None)
 
     def write_trials(self, recordings: Sequence[Recording]) -> None:
-        write_or_put_beside(self.folder / "trials.tsv", tsv(_COLUMNS, trial_records(recordings)))
+        write_or_put_beside(self.folder / "trials.tsv", format_tsv(_COLUMNS, read_attempts(recordings)))
 
 
-def trial_records(recordings: Sequence[Recording]) -> list[Record]:
+def read_attempts(recordings: Sequence[Recording]) -> list[Record]:
     """Every attempt at a trial, over all parts, with its onset in seconds from its part's first sample."""
     return [
         {**record, "part": part, "onset": round(record["began"] - recording.start, 4)}
@@ -147,7 +147,7 @@ def trial_records(recordings: Sequence[Recording]) -> list[Record]:
     ]
 
 
-def sessions_in(folder: Path) -> list[Path]:
+def find_sessions(folder: Path) -> list[Path]:
     """Every session folder at or below this one, oldest first within each participant."""
     return sorted(path.parent for path in folder.rglob("session.json"))
 

@@ -9,8 +9,8 @@ from bci_app.common import limits
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker
 from bci_app.common.rig import Eeg
-from bci_app.signal.channels import layout_of, looks_like_volts
-from bci_app.signal.stamps import timing
+from bci_app.signal.channels import find_layout, looks_like_volts
+from bci_app.signal.stamps import measure_timing
 from bci_app.storage.recording import Recording
 from hardware.header import StreamHeader
 
@@ -35,7 +35,7 @@ class Source:
 
 
 def as_recording(source: Source, name: str, options: ReadOptions) -> Recording:
-    layout, stamps, notes = layout_of(source.header, options.eeg), source.stamps, list(source.notes)
+    layout, stamps, notes = find_layout(source.header, options.eeg), source.stamps, list(source.notes)
     limits.at_most(len(source.markers), limits.MARKERS, f"The number of markers in {name}", "Split the recording.")
     longest = max((len(marker.text) for marker in source.markers), default=0)
     limits.at_most(longest, limits.MARKER_CHARACTERS, f"A marker's length in {name}", "Choose with --marker-stream.")
@@ -46,7 +46,7 @@ def as_recording(source: Source, name: str, options: ReadOptions) -> Recording:
         if not layout.unit_known and looks_like_volts(samples):
             samples *= 1e6
             notes.append("No unit is given and the values are tiny, so they were read as volts. Override with --unit.")
-    declared, true = source.header.rate_hz, timing(stamps, source.header.rate_hz)
+    declared, true = source.header.rate_hz, measure_timing(stamps, source.header.rate_hz)
     if abs(true.rate_hz / declared - 1) > 0.005:
         notes.append(f"The true rate is {true.rate_hz:.1f} Hz, not the declared {declared:g}. Time stamps are used.")
     if true.gaps:

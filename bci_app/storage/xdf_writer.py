@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bci_app.common.errors import BciError
-from bci_app.common.text import printable
+from bci_app.common.text import make_printable
 from hardware.header import StreamHeader
 
 MAGIC = b"XDF:"
@@ -30,7 +30,7 @@ def _element(name: str, content: Any) -> ET.Element:
         for key, value in content.items():
             element.extend(_element(key, item) for item in (value if isinstance(value, list) else [value]))
     else:
-        element.text = printable(str(content))
+        element.text = make_printable(str(content))
     return element
 
 

@@ -11,10 +11,10 @@ from bci_app.analysis.cleaning import ITERATIONS
 from bci_app.analysis.permutations import PERMUTATIONS
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker, parse
-from bci_app.paradigms.catalogue import changed, from_dict
+from bci_app.paradigms.catalogue import from_dict, with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, read_input, sessions_in
+from bci_app.storage.session import Session, find_sessions, read_input
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Item:
     shuffled: bool = False
 
     def protocol(self, decoder: str = "auto") -> Protocol:
-        return changed(from_dict(json.loads(self.settings), self.path), decoding={"decoder": decoder})
+        return with_overrides(from_dict(json.loads(self.settings), self.path), decoding={"decoder": decoder})
 
     def recordings(self) -> list[Recording]:
         parts = read_input(self.path)[1]
@@ -84,7 +84,7 @@ def _item(path: Path, protocol: Protocol | None, shuffled: bool) -> Item:
 def find_items(inputs: Sequence[Path], protocol: Protocol | None, shuffled: bool) -> tuple[list[Item], list[dict]]:
     """The items, oldest first for each participant, and the problems. A plain recording's folder names its person."""
     items, problems = [], []
-    for path in dict.fromkeys(path.resolve() for given in inputs for path in sessions_in(given) or [given]):
+    for path in dict.fromkeys(path.resolve() for given in inputs for path in find_sessions(given) or [given]):
         try:
             items.append(_item(path, protocol, shuffled))
         except (BciError, KeyError) as error:

@@ -7,15 +7,15 @@ import numpy as np
 from bci_app.analysis import gram, offline, responses
 from bci_app.analysis.cleaning import fit_cleaning
 from bci_app.analysis.nca import nca_weights
-from bci_app.analysis.scores import behaviour, grouped
+from bci_app.analysis.scores import behaviour, group_by_condition
 from bci_app.common.errors import BciError
-from bci_app.decoding.decoders import estimator_for, preprocessing_for, preprocessing_from
+from bci_app.decoding.decoders import make_estimator, preprocessing_for, preprocessing_from
 from bci_app.decoding.estimators.fft_lda import FftLda
-from bci_app.decoding.examples import by_condition, collect
-from bci_app.decoding.training import cross_validated, shortage
+from bci_app.decoding.examples import collect, split_by_condition
+from bci_app.decoding.training import cross_validate, explain_shortage
 from bci_app.decoding.validation import figures
-from bci_app.paradigms.catalogue import changed
-from bci_app.storage.session import trial_records
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.storage.session import read_attempts
 from bci_app.study.inputs import Item
 
 _ERP_HZ = 100
@@ -26,7 +26,7 @@ def overview(item: Item) -> dict[str, Any]:
     protocol, recordings = item.protocol(), item.recordings()
     examples, steps = responses.for_viewing(recordings, protocol, item.mains_hz)
     result: dict[str, Any] = {"conditions": {}}
-    for name, records in grouped([r for r in trial_records(recordings) if r["status"] == "done"]).items():
+    for name, records in group_by_condition([r for r in read_attempts(recordings) if r["status"] == "done"]).items():
         seconds = {key: np.mean([r[key] for r in records]) for key in ("stimulation_s", "wall_s") if records}
         result["conditions"][name] = {**seconds, "behaviour": behaviour(records).get("accuracy")}
     if protocol.kind == "erp" and len(set(examples.labels)) == 2:
@@ -40,7 +40,7 @@ def overview(item: Item) -> dict[str, Any]:
 
 def decoder_figures(item: Item, decoder: str) -> dict[str, dict[str, Any]]:
     """Folds depend on the trials alone, so every decoder gets the same."""
-    if not (results := cross_validated(item.recordings(), item.protocol(decoder), item.mains_hz)):
+    if not (results := cross_validate(item.recordings(), item.protocol(decoder), item.mains_hz)):
         raise BciError("There are too few cued trials to cross-validate.")
     return results
 
@@ -51,11 +51,15 @@ def transfer(earlier: Item, later: Item, decoder: str) -> dict[str, dict[str, An
     protocol = earlier.protocol(decoder)
     steps = preprocessing_from([*first, *second], protocol, earlier.mains_hz)
     training = collect(first, protocol, steps)
-    tests = collect(second, changed(protocol, decoding={"channels": training.channels}), steps)
-    groups, classes, results = dict(by_condition(tests, protocol)), sorted(set(training.labels.tolist())), {}
-    for name, group in by_condition(training, protocol):
-        if name in groups and not shortage(group, classes) and sorted(set(groups[name].labels.tolist())) == classes:
-            fitted = estimator_for(protocol, steps, name).fit(group.epochs, group.labels, group.trials)
+    tests = collect(second, with_overrides(protocol, decoding={"channels": training.channels}), steps)
+    groups, classes, results = dict(split_by_condition(tests, protocol)), sorted(set(training.labels.tolist())), {}
+    for name, group in split_by_condition(training, protocol):
+        if (
+            name in groups
+            and not explain_shortage(group, classes)
+            and sorted(set(groups[name].labels.tolist())) == classes
+        ):
+            fitted = make_estimator(protocol, steps, name).fit(group.epochs, group.labels, group.trials)
             results[name or "all"] = figures(fitted.logits(groups[name].epochs), groups[name], protocol.kind == "erp")
     return results
 
@@ -73,9 +77,9 @@ def published_chain(item: Item, ica_iterations: int) -> dict[str, Any]:
             result |= {"ica": cleaning.method, "removed": removed}
     except BciError as error:
         result["ica"] = f"none. {error}"
-    for name, group in by_condition(examples, protocol):
+    for name, group in split_by_condition(examples, protocol):
         kept = group.where(offline.within_three_sd(group.epochs))
-        if shortage(kept, classes := sorted(set(examples.labels.tolist()))):
+        if explain_shortage(kept, classes := sorted(set(examples.labels.tolist()))):
             continue
         spectra, hz = FftLda(rate_hz).spectra(kept.epochs)
         decibels = 20 * np.log10(spectra.mean(axis=1) + 1e-9)

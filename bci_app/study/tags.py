@@ -8,9 +8,9 @@ from sklearn.metrics import roc_auc_score
 
 from bci_app.analysis import permutations
 from bci_app.common.errors import BciError
-from bci_app.decoding.decoders import estimator_for, preprocessing_for
+from bci_app.decoding.decoders import make_estimator, preprocessing_for
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import pick
+from bci_app.signal.channels import pick_channels
 from bci_app.study.inputs import Options
 from bci_app.study.tasks import Failure, Runner
 
@@ -25,7 +25,7 @@ def pooled(people: Sequence[str], sessions: Sequence[dict[str, Any]]) -> dict[st
         raise BciError("These sessions differ in their window or share no channel. Evaluate them apart.")
     rows = [
         {key: session[key] for key in ("truth", "tags", "seconds")}
-        | {"epochs": session["epochs"][:, pick(session["channels"], channels, "Pooling", person)]}
+        | {"epochs": session["epochs"][:, pick_channels(session["channels"], channels, "Pooling", person)]}
         | {"trials": session["trials"] + 10**6 * index, "people": np.full(len(session["truth"]), person)}
         for index, (person, session) in enumerate(zip(people, sessions))
     ]
@@ -40,7 +40,7 @@ def split_scores(words: dict[str, np.ndarray], protocol: Protocol, split: int) -
         test |= np.isin(words["trials"], trials[: max(round(_HELD_OUT * len(trials)), 1)])
     if len(set(words["truth"][~test])) < 2:
         raise BciError("A tag has too few words to train on. Record more, or lower --shortest-word.")
-    estimator = estimator_for(protocol, preprocessing_for(protocol, 250))
+    estimator = make_estimator(protocol, preprocessing_for(protocol, 250))
     estimator.fit(words["epochs"][~test], words["truth"][~test], words["trials"][~test])
     scores = np.full(len(test), np.nan)
     scores[test] = estimator.decision_function(words["epochs"][test])

@@ -14,7 +14,7 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_app.common.errors import BciError, extra
+from bci_app.common.errors import BciError, import_extra
 from bci_app.common.files import write_atomically
 
 Task = tuple[Any, ...]  # a function and its arguments
@@ -66,7 +66,7 @@ class Runner:
             parallel = joblib.Parallel(self.jobs, return_as="generator_unordered", max_nbytes=None)
             yield from parallel(joblib.delayed(_attempt)(*item) for item in tasks.items())
             return
-        dask = extra("distributed", "cluster", "Running on a cluster")
+        dask = import_extra("distributed", "cluster", "Running on a cluster")
         try:
             client = dask.Client(self.cluster, timeout=20, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -18,10 +18,10 @@ from bci_app.loop.safety.arming import DIAL
 from bci_app.loop.watchdog import Watchdog
 from bci_app.paradigms.catalogue import built_in, load_protocol
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import layout_of
+from bci_app.signal.channels import find_layout
 from bci_app.workflows.readiness import SCREEN, STIMULATOR, find_obstacles
 from bci_app.workflows.sound_check import SoundTests, check_sound
-from bci_app.workflows.wiring import Setup, find_amplifier, wired
+from bci_app.workflows.wiring import Setup, find_amplifier, open_devices
 from hardware import lsl
 from hardware.clock import Clock, LslClock
 from hardware.display import window_possible
@@ -48,9 +48,9 @@ def survey(setup: Setup) -> tuple[list[str], list[Any], list[SoundDevice]]:
 
 
 def _with_card(rig: Rig, card: SoundDevice) -> Rig:
-    rig = rig.changed(sound={"device": card.name, "host_api": card.host_api})
+    rig = rig.with_overrides(sound={"device": card.name, "host_api": card.host_api})
     beyond = {name: 0 for name, channel in rig.sound.channels.model_dump().items() if channel > card.outputs}
-    return rig.changed(sound={"channels": beyond})
+    return rig.with_overrides(sound={"channels": beyond})
 
 
 def _choose_card(operator: Operator, cards: Sequence[SoundDevice]) -> SoundDevice | None:
@@ -74,7 +74,7 @@ def _complete_rig(setup: Setup, rig_path: Path) -> tuple[Setup, list[Finding]]:
         rig = _with_card(rig, card)
     if not rig_path.exists():
         if not rig.eeg.stream and len(amplifiers) == 1:
-            rig = rig.changed(eeg={"stream": amplifiers[0].name()})
+            rig = rig.with_overrides(eeg={"stream": amplifiers[0].name()})
         write_first_rig(rig_path, rig, seen)
         text = f"{rig_path} was written from what was found. Read it through once"
     elif rig.sound != setup.rig.sound:
@@ -87,7 +87,7 @@ def _complete_rig(setup: Setup, rig_path: Path) -> tuple[Setup, list[Finding]]:
 
 def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Iterator[Finding]:
     header, watchdog, chunks = eeg.header, Watchdog(setup.rig.eeg.stall_s, True, clock.now()), []
-    layout, end, stalled = layout_of(header, setup.rig.eeg), clock.now() + seconds, False
+    layout, end, stalled = find_layout(header, setup.rig.eeg), clock.now() + seconds, False
     setup.operator.say(f'Listening to "{header.name}" for {seconds:g} s. The participant should keep still.')
     while clock.now() < end:
         clock.sleep(0.02)
@@ -114,7 +114,7 @@ def check_eeg(setup: Setup, seconds: float, rig_path: Path | None = None) -> Ite
     """If the operator takes another amplifier than the rig names, that goes into the file at `rig_path`."""
     try:
         if setup.simulation:
-            with wired(setup, load_protocol("attention")) as devices:
+            with open_devices(setup, load_protocol("attention")) as devices:
                 assert devices.eeg is not None
                 yield from _listen(devices.eeg, devices.clock, setup, seconds)
             return

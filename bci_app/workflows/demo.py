@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.participant import GOOD, Traits
 from bci_app.workflows import sessions
@@ -18,7 +18,7 @@ SHORT_RUNS: dict[str, dict[str, object]] = {
 
 
 def shortened(protocol: Protocol) -> Protocol:
-    return changed(protocol, **SHORT_RUNS.get(protocol.paradigm, {}))
+    return with_overrides(protocol, **SHORT_RUNS.get(protocol.paradigm, {}))
 
 
 def demo_calibration(protocol: Protocol, setup: Setup) -> sessions.Outcome:

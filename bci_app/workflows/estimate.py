@@ -13,9 +13,9 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
-from bci_app.decoding.training import cross_validated
+from bci_app.decoding.training import cross_validate
 from bci_app.decoding.verdict import ALPHA, USABLE, describe
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.storage.session import Session
 from bci_app.workflows.models import protocol_of
 
@@ -25,9 +25,9 @@ _LEAST_TRIALS = 24  # and twice that before an estimate that has stopped rising 
 def estimate(session: Session) -> dict[str, dict[str, Any]]:
     protocol, folders = protocol_of(session), session.info.get("pooled_with", ())
     if protocol.decoding.decoder == "eegnet":  # too slow for a break
-        protocol = changed(protocol, decoding={"decoder": "auto"})
+        protocol = with_overrides(protocol, decoding={"decoder": "auto"})
     recordings = [part for one in (session, *map(Session.open, folders)) for part in one.recordings()]
-    return cross_validated(recordings, protocol, session.info["rig"]["eeg"]["mains_hz"])
+    return cross_validate(recordings, protocol, session.info["rig"]["eeg"]["mains_hz"])
 
 
 def advice(history: Sequence[dict[str, dict[str, Any]]], conditions: int) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.stamps import timing
+from bci_app.signal.stamps import measure_timing
 from bci_app.storage.readers import reader_for
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import read_input, trial_records
+from bci_app.storage.session import read_attempts, read_input
 from bci_app.storage.source import ReadOptions
 
 
@@ -38,7 +38,7 @@ def inspect(path: Path, options: ReadOptions | None = None) -> dict[str, Any]:
         "kind": "session" if path.is_dir() else "recording",
         "channels": list(first.channels),
         "sampling_rate": first.rate_hz,
-        "true_rate": round(timing(first.stamps, first.rate_hz).rate_hz, 3),
+        "true_rate": round(measure_timing(first.stamps, first.rate_hz).rate_hz, 3),
         "samples": sum(len(recording.stamps) for recording in recordings),
         "markers": [
             {"onset": round(marker.time - start, 6), "text": marker.text}
@@ -49,7 +49,7 @@ def inspect(path: Path, options: ReadOptions | None = None) -> dict[str, Any]:
     }
     if session:
         result |= {key: session.info[key] for key in ("participant", "started", "mode")}
-        done = sum(record["status"] == "done" for record in trial_records(recordings))
+        done = sum(record["status"] == "done" for record in read_attempts(recordings))
         result |= {"protocol": session.info["protocol"]["name"], "parts": len(recordings), "trials": done}
     return result
 
@@ -59,7 +59,7 @@ def decode(path: Path, model_path: Path, options: ReadOptions | None = None, **c
     from bci_app.decoding.model_file import load_model
     from bci_app.decoding.replay import replay
     from bci_app.decoding.results import Event
-    from bci_app.paradigms.catalogue import changed
+    from bci_app.paradigms.catalogue import with_overrides
 
     model = load_model(model_path)
     session, recordings = read_input(path, options)
@@ -67,8 +67,8 @@ def decode(path: Path, model_path: Path, options: ReadOptions | None = None, **c
     if session and session.info["mode"] != "calibration" and session.info["protocol"]["paradigm"] == protocol.paradigm:
         live = session.info["protocol"]
         kept = {key: live[key] for key in ("stopping", "markers", "idle_s") if key in live}
-        protocol = changed(protocol, **kept, decoding={"recentre": live["decoding"]["recentre"]})
-    protocol = changed(protocol, **changes)
+        protocol = with_overrides(protocol, **kept, decoding={"recentre": live["decoding"]["recentre"]})
+    protocol = with_overrides(protocol, **changes)
     result: dict[str, Any] = {"events": [], "decisions": [], "warnings": []}
     for recording, start in _on_one_axis(recordings):
         result["warnings"] += recording.warnings

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from bci_app.common.rig import Levels
 from bci_app.common.rig_file import update_rig
-from bci_app.common.text import quoted
+from bci_app.common.text import quote_argument
 from bci_app.loop.checks import Finding
 from bci_app.loop.operator import Operator
 from bci_app.storage.levels import newest_levels, save_levels
 from bci_app.workflows.wiring import Setup
 from hardware.clock import Clock
 from hardware.sound import OUTPUTS, Sound
-from stimuli.tones import on_outputs, train
+from stimuli.tones import place_on_outputs, train
 
 EARS = ("left_ear", "right_ear")
 START_LEVEL = 0.05
@@ -59,7 +59,7 @@ def _play_sample(card: Sound, clock: Clock, name: str, level: float) -> None:
         sample = train([120] * 3, note_s=0.4, modulation_hz=27, rate_hz=card.rate_hz)
     card.routing = replace(card.routing, levels=(level,) * len(OUTPUTS))
     columns = [sample if output == name else None for output in OUTPUTS]
-    card.play(on_outputs(*columns), clock.now() + 0.1)
+    card.play(place_on_outputs(*columns), clock.now() + 0.1)
 
 
 def _try_output(
@@ -131,8 +131,8 @@ def with_own_levels(setup: Setup, participant: str, outputs: Sequence[str]) -> S
         levels = setup.rig.sound.levels
         setup.operator.say(
             f'"{participant}" has no sound levels of their own on this card, so the rig\'s are used. '
-            f"To choose some: bci check --participant {quoted(participant)}"
+            f"To choose some: bci check --participant {quote_argument(participant)}"
         )
     for risk in describe_risks({name: getattr(levels, name) for name in outputs}):
         setup.operator.say(f"Warning. At these levels {risk}. {_NO_PRESSURE}")
-    return replace(setup, rig=setup.rig.changed(sound={"levels": levels.model_dump()}))
+    return replace(setup, rig=setup.rig.with_overrides(sound={"levels": levels.model_dump()}))

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from bci_app.common.errors import BciError
-from bci_app.common.files import unused
+from bci_app.common.files import find_unused_path
 from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model, save_model
 from bci_app.decoding.training import train
-from bci_app.paradigms.catalogue import changed, from_dict
+from bci_app.paradigms.catalogue import from_dict, with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, participant_folder, read_input, sessions_in
+from bci_app.storage.session import Session, find_sessions, participant_folder, read_input
 from bci_app.storage.source import ReadOptions
 
 
@@ -54,7 +54,7 @@ def train_from(
     sessions = [session for session, _ in opened if session]
     if protocol is None and not sessions:
         raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
-    protocol = changed(protocol or protocol_of(sessions[0]), **changes)
+    protocol = with_overrides(protocol or protocol_of(sessions[0]), **changes)
     if protocol.presents and (others := {s.info["protocol"]["paradigm"] for s in sessions} - {protocol.paradigm}):
         raise BciError(f"A {others.pop()} session cannot train a {protocol.paradigm} model. Leave it out.")
     recordings = [recording for _, parts in opened for recording in parts]
@@ -76,14 +76,14 @@ def train_from(
 
 
 def keep_model(session: Session, model: Model) -> Path:
-    path = unused(session.folder / "model.bcimodel")
+    path = find_unused_path(session.folder / "model.bcimodel")
     save_model(model, path)
     return path
 
 
 def newest_model(root: Path, participant: str, paradigm: str | None, simulated: bool) -> Path:
     """A rehearsal's model never serves a person."""
-    folders = sessions_in(participant_folder(root, participant))
+    folders = find_sessions(participant_folder(root, participant))
     sessions = [Session.open(folder) for folder in folders if "-calibration" in folder.name]
     trained = [session for session in sessions if session.model_path and session.info["mode"] == "calibration"]
     trained = [session for session in trained if paradigm in (None, session.info["protocol"]["paradigm"])]

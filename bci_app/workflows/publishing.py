@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from bci_app.common.markers import Marker
-from bci_app.decoding.feeding import arrivals
+from bci_app.decoding.feeding import iterate_arrivals
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
@@ -43,7 +43,7 @@ class Replay:
     def play(self, speed: float = 1.0) -> None:
         clock, first = LslClock(), self._recording.start
         began, played, latest = clock.now(), 0.0, first
-        for item in arrivals(self._recording, 0.02, ahead_s=0.0):
+        for item in iterate_arrivals(self._recording, 0.02, ahead_s=0.0):
             if isinstance(item, Marker):
                 self._markers.push(item.text, item.time - first + began)
                 continue

@@ -9,22 +9,22 @@ from typing import cast
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
-from bci_app.common.settings import checked
+from bci_app.common.settings import validate_settings
 from bci_app.decoding.decoders import check_decoder
 from bci_app.decoding.model import Model
 from bci_app.loop.runner import Job, run_part
 from bci_app.loop.safety.arming import Arming, Dose
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.fingers import Fingers
 from bci_app.paradigms.hands import listed
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Mode
-from bci_app.signal.channels import layout_of, pick
-from bci_app.storage.session import Session, participant_folder, trial_records
+from bci_app.signal.channels import find_layout, pick_channels
+from bci_app.storage.session import Session, participant_folder, read_attempts
 from bci_app.workflows import models, thresholds
 from bci_app.workflows.estimate import RunningEstimate
 from bci_app.workflows.hearing import with_own_levels
-from bci_app.workflows.wiring import Setup, fit_to_rig, wired
+from bci_app.workflows.wiring import Setup, fit_to_rig, open_devices
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import LATE_S, Guard
 
@@ -64,13 +64,13 @@ def _run(
         run = seed + (len(session.parts()) if session else 0)
         setup = replace(setup, simulation=setup.simulation.of(participant, run))
     setup = with_own_levels(setup, participant, protocol.outputs())
-    with wired(setup, protocol) as devices:
+    with open_devices(setup, protocol) as devices:
         assert devices.eeg is not None
         header = devices.eeg.header
         if setup.rig.eeg.stream not in ("", header.name) and not setup.simulation:  # the operator took another
-            setup = replace(setup, rig=setup.rig.changed(eeg={"stream": header.name, "host": ""}))
-        channels = layout_of(header, setup.rig.eeg).channels
-        pick(channels, model.channels if model else protocol.decoding.channels, "The decoder", header.name)
+            setup = replace(setup, rig=setup.rig.with_overrides(eeg={"stream": header.name, "host": ""}))
+        channels = find_layout(header, setup.rig.eeg).channels
+        pick_channels(channels, model.channels if model else protocol.decoding.channels, "The decoder", header.name)
         if model:
             model.check_rate(header.rate_hz, header.name)
         if devices.guard and isinstance(protocol, Fingers):
@@ -82,7 +82,7 @@ def _run(
             settings = {"protocol": protocol.model_dump(mode="json"), "rig": setup.rig.model_dump(mode="json")}
             session = Session.create(setup.sessions, participant, **settings, **info, simulated=simulated)  # type: ignore[arg-type]
         elif earlier:
-            pick(channels, earlier[0].channels, "The session so far", header.name)
+            pick_channels(channels, earlier[0].channels, "The session so far", header.name)
         del earlier  # an hour of EEG need not stay in memory
         setup.operator.say(f"Recording to {session.folder}")
         setup.operator.tell("session", folder=str(session.folder))
@@ -147,7 +147,7 @@ def _with_calibrations_latency(setup: Setup, model: Model) -> Setup:
         f"This model was calibrated with latency_s = {then_s:g} under [eeg], so this session uses that. "
         f"To use the rig's {setup.rig.eeg.latency_s:g}, calibrate again."
     )
-    return replace(setup, rig=setup.rig.changed(eeg={"latency_s": then_s}))
+    return replace(setup, rig=setup.rig.with_overrides(eeg={"latency_s": then_s}))
 
 
 def online(
@@ -168,7 +168,7 @@ def online(
         setup.operator.say("Warning. This model was not above chance in calibration.")
     setup = _with_calibrations_latency(setup, model)
     decoding = {**model.protocol.decoding.model_dump(), "recentre": protocol.decoding.recentre}
-    protocol = changed(fit_to_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
+    protocol = with_overrides(fit_to_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
     session, stopped_by = _run(
         setup, participant, protocol, model, None, mode=protocol.online_mode(mode), seed=_seed(seed)
     )
@@ -177,7 +177,7 @@ def online(
 
 def rig_to_resume_with(session: Session) -> Rig:
     """The session's own, unless the lab has changed the stimulator's wiring or limits since."""
-    stored = checked(Rig, str(session.folder / "session.json"), session.info["rig"])
+    stored = validate_settings(Rig, str(session.folder / "session.json"), session.info["rig"])
     if (
         models.protocol_of(session).pulse_every_s()
         and DEFAULT_RIG.exists()
@@ -199,7 +199,7 @@ def resume(session: Session, setup: Setup) -> Outcome:
     model = None if mode == "calibration" else models.model_of(session)
     if mode != "calibration" and model is None:
         raise BciError(f"{session.folder} holds no model: it ended before it began. Run bci online again.")
-    finished = {record["trial"] for record in trial_records(recordings) if record["status"] == "done"}
+    finished = {record["trial"] for record in read_attempts(recordings) if record["status"] == "done"}
     if protocol.presents and len(finished) >= len(protocol.plan(mode, session.info["seed"]).trials):
         setup.operator.say("Every trial of this session is finished.")
         session.write_trials(recordings)

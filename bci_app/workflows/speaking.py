@@ -9,9 +9,9 @@ import numpy as np
 import soundfile
 from platformdirs import user_cache_path
 
-from bci_app.common.errors import BciError, extra
+from bci_app.common.errors import BciError, import_extra
 from bci_app.common.files import write_atomically
-from stimuli.speech import file_stem, trimmed
+from stimuli.speech import file_stem, trim_silence
 
 VOICE = "en_US-ljspeech-medium"
 
@@ -19,7 +19,7 @@ VOICE = "en_US-ljspeech-medium"
 def _downloaded(say: Callable[[str], None]) -> Path:
     model = user_cache_path("attention-bci") / f"{VOICE}.onnx"
     if not model.exists():
-        download = extra("piper.download_voices", "speech", "Making new words").download_voice
+        download = import_extra("piper.download_voices", "speech", "Making new words").download_voice
         say(f"Downloading the voice {VOICE} (64 MB) from huggingface.co to {model.parent}.")
         try:
             model.parent.mkdir(parents=True, exist_ok=True)
@@ -34,7 +34,7 @@ def _downloaded(say: Callable[[str], None]) -> Path:
 
 class Synthesiser:
     def __init__(self, model: Path | None = None, say: Callable[[str], None] = print) -> None:
-        piper = extra("piper", "speech", "Making new words")
+        piper = import_extra("piper", "speech", "Making new words")
         if model and not (model.is_file() and Path(f"{model}.json").is_file()):
             raise BciError(f"A Piper voice is {model} with {model.name}.json beside it. Check the path.")
         self._voice = piper.PiperVoice.load(model or _downloaded(say))
@@ -43,7 +43,9 @@ class Synthesiser:
 
     def __call__(self, text: str) -> np.ndarray:
         pause = np.zeros(self.rate_hz // 4)
-        sentences = [trimmed(s.audio_float_array, self.rate_hz) for s in self._voice.synthesize(text, self._config)]
+        sentences = [
+            trim_silence(s.audio_float_array, self.rate_hz) for s in self._voice.synthesize(text, self._config)
+        ]
         samples = np.concatenate([part for sentence in sentences for part in (pause, sentence)][1:])
         return 0.8 * samples / np.abs(samples).max()
 

@@ -13,7 +13,7 @@ from bci_app.decoding.decoders import suits
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
-from bci_app.storage.session import versions
+from bci_app.storage.session import read_versions
 from bci_app.study.evaluation import Evaluation
 from bci_app.study.inputs import Options, find_items
 from bci_app.study.tasks import Runner
@@ -63,6 +63,6 @@ def evaluate(
     results = {name: Evaluation(group, options, runner, problems).results() for name, group in groups.items()}
     if not any(found["sessions"] for found in results.values()):
         raise BciError("\n".join(["Nothing could be evaluated.", *(f"{p['input']}: {p['reason']}" for p in problems)]))
-    settings = {**asdict(options), "shuffled": shuffled, "versions": versions()}
+    settings = {**asdict(options), "shuffled": shuffled, "versions": read_versions()}
     simulated = any(item.simulated for item in items)
     return {"format": 1, "simulated": simulated, "settings": settings, "problems": problems, "paradigms": results}

@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from bci_app.common.errors import BciError, Stopped
-from bci_app.common.text import quoted
+from bci_app.common.text import quote_argument
 from bci_app.loop import staircase
 from bci_app.loop.safety.arming import Arming, Dose
 from bci_app.loop.safety.signals import catching_signals
@@ -18,7 +18,7 @@ from bci_app.paradigms.fingers import Fingers
 from bci_app.paradigms.hands import FINGERS, hands, spoken, target_mark
 from bci_app.simulation.skin import Skin
 from bci_app.storage.thresholds import Thresholds, new_folder, newest_thresholds, save_thresholds
-from bci_app.workflows.wiring import Setup, stimulator_settings, wired
+from bci_app.workflows.wiring import Setup, open_devices, stimulator_settings
 from hardware.display import OPERATORS_SCREEN
 from hardware.scene import GREY, Text
 from hardware.stimulators.driver import Pulse
@@ -106,7 +106,7 @@ def _stored(protocol: Fingers, participant: str, setup: Setup) -> Thresholds:
         newest_thresholds(setup.sessions, participant, bool(setup.simulation)),
         stimulator_settings(setup).device,
     )
-    fix = f"Run: bci threshold --participant {quoted(participant)}"
+    fix = f"Run: bci threshold --participant {quote_argument(participant)}"
     if found is None:
         raise BciError(
             f'Participant "{participant}" has no thresholds in {setup.sessions}, '
@@ -132,10 +132,10 @@ def measure(protocol: Fingers, participant: str, setup: Setup, confirm: bool = F
     if setup.simulation:
         setup = replace(setup, simulation=setup.simulation.of(participant, 0))
     if setup.rig.display.screen == OPERATORS_SCREEN:  # a question follows every pulse, and a window would hide it
-        setup = replace(setup, rig=setup.rig.changed(display={"screen": 0}))
+        setup = replace(setup, rig=setup.rig.with_overrides(display={"screen": 0}))
     skin = Skin(setup.simulation.traits.seed) if setup.simulation else None
     switch, random = setup.operator.switch, np.random.default_rng(0 if skin else None)
-    with wired(setup, protocol, with_eeg=False) as devices, catching_signals(switch):
+    with open_devices(setup, protocol, with_eeg=False) as devices, catching_signals(switch):
         guard = devices.guard
         assert guard is not None
         folder, most_ma = new_folder(setup.sessions, participant, skin is not None), guard.limits.max_current_ma
@@ -196,7 +196,7 @@ def currents_for(protocol: Fingers, participant: str, setup: Setup) -> tuple[flo
     if not found.are_todays:
         raise BciError(
             f"The thresholds are from {found.measured:%Y-%m-%d}, and skin and electrodes change from day to day. "
-            f"Run: bci threshold --participant {quoted(participant)} --confirm"
+            f"Run: bci threshold --participant {quote_argument(participant)} --confirm"
         )
     if not stimulator_settings(setup).fire_line:
         return found.currents_ma

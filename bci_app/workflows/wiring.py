@@ -9,10 +9,10 @@ from typing import Any
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig, Stimulator
-from bci_app.common.text import quoted
+from bci_app.common.text import quote_argument
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
@@ -25,7 +25,7 @@ from hardware.errors import DeviceError
 from hardware.inlets import EegInlet, TextInlet
 from hardware.sound_devices import default_device
 from hardware.stimulators import cables
-from hardware.stimulators.devices import driver_for, emulator_for, open_port
+from hardware.stimulators.devices import make_driver, make_emulator, open_port
 from hardware.stimulators.guard import Guard, Limits
 from hardware.stimulators.port import Port
 
@@ -84,7 +84,7 @@ def sound_card(rig: Rig, outputs: tuple[str, ...], clock: Clock) -> sound.SoundC
 def fit_to_rig(protocol: Protocol, rig: Rig) -> Protocol:
     """Without a screen, a protocol runs eyes-free."""
     if protocol.presents and not rig.display.screen:
-        return changed(protocol, feedback={"eyes_free": True})
+        return with_overrides(protocol, feedback={"eyes_free": True})
     return protocol
 
 
@@ -101,7 +101,7 @@ def stimulator_settings(setup: Setup) -> Stimulator:
 
 
 def _guarded(settings: Stimulator, port: Port, clock: Clock, stack: ExitStack) -> Guard:
-    driver = driver_for(settings.device, port, clock, settings.lines, settings.fire_line, settings.biphasic)
+    driver = make_driver(settings.device, port, clock, settings.lines, settings.fire_line, settings.biphasic)
     limits = Limits(settings.max_current_ma, settings.max_width_ms, settings.max_rate_hz, settings.max_pulses)
     guard = Guard(driver, clock, limits)
     stack.callback(guard.disarm)
@@ -110,7 +110,7 @@ def _guarded(settings: Stimulator, port: Port, clock: Clock, stack: ExitStack) -
 
 def _emulated(setup: Setup, simulator: Simulator, clock: Clock, stack: ExitStack) -> Guard:
     settings = stimulator_settings(setup)
-    emulator = emulator_for(settings.device)
+    emulator = make_emulator(settings.device)
     emulator.on_shock = lambda shock: simulator.participant.feel(shock.line - 1, shock.current_ma or 0.0)
     if clock.virtual or not cables.HAS_PTYS:
         return _guarded(settings, cables.VirtualPort(emulator, clock), clock, stack)
@@ -120,7 +120,7 @@ def _emulated(setup: Setup, simulator: Simulator, clock: Clock, stack: ExitStack
 
 
 @contextmanager
-def wired(setup: Setup, protocol: Protocol, with_eeg: bool = True) -> Iterator[Devices]:
+def open_devices(setup: Setup, protocol: Protocol, with_eeg: bool = True) -> Iterator[Devices]:
     with ExitStack() as stack:
         if setup.simulation:
             devices = _simulated(setup, setup.simulation, protocol, with_eeg, stack)
@@ -146,7 +146,7 @@ def find_amplifier(setup: Setup, timeout_s: float = 10.0) -> Any:
         question = f"{facts} Make sure that it is this participant's amplifier. Use it?"
         if setup.operator.is_present and setup.operator.confirm(question, setup.operator.idle):
             return other
-        fix = "change host under [eeg]" if eeg.host else f"pass --eeg-stream {quoted(other.name())}"
+        fix = "change host under [eeg]" if eeg.host else f"pass --eeg-stream {quote_argument(other.name())}"
         raise DeviceError(f"{facts} If that is this participant's amplifier, {fix}. If not: {absence}") from absence
 
 

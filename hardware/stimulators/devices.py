@@ -23,7 +23,7 @@ def open_port(device: str, name: str, baud: int = 0) -> SerialPort:
     return SerialPort(name, baud or 115_200)
 
 
-def driver_for(
+def make_driver(
     device: str, port: Port, clock: Clock, lines: Sequence[int], fire_line: int = 0, biphasic: bool = True
 ) -> Driver:
     if device in HASOMED:
@@ -31,7 +31,7 @@ def driver_for(
     return _BOXES[device](port, clock, lines, fire_line)
 
 
-def emulator_for(device: str, fire_line: int = 0) -> emulators.Emulator:
+def make_emulator(device: str, fire_line: int = 0) -> emulators.Emulator:
     if device in HASOMED:
         return emulators.HasomedEmulator(device == "p24")
     kind = {"bbtk": emulators.BlackBoxEmulator, "cedrus": emulators.CedrusEmulator}.get(device, emulators.BoxEmulator)

@@ -12,7 +12,7 @@ from bci_app import BciError, load_protocol, read_recording
 from bci_app.common import markers
 from bci_app.common.files import write_atomically, write_or_put_beside
 from bci_app.common.rig import load_rig
-from bci_app.common.text import safe_name
+from bci_app.common.text import make_safe_name
 from bci_app.paradigms.questions import read_answers
 from bci_app.report.session import write_report
 from bci_app.workflows import sessions
@@ -133,7 +133,7 @@ def test_a_file_that_another_program_holds_is_named_as_such_and_a_table_goes_bes
 
 @given(st.text(min_size=1) | st.sampled_from(["..", "target", "%74arget", "a/b", "CON", "%2F"]))
 def test_any_text_is_one_path_component_and_one_option(text):
-    assert re.fullmatch(r"\w[\w+-]*", safe_name(text)) and safe_name(text).upper() != "CON"
+    assert re.fullmatch(r"\w[\w+-]*", make_safe_name(text)) and make_safe_name(text).upper() != "CON"
     assert markers.parse(markers.stimulus(text, text)) == markers.Meaning("stimulus", (text,), True)
 
 

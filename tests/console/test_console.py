@@ -9,7 +9,7 @@ from bci_app.console.feed import status_from
 from bci_app.console.steps import Choices
 from bci_app.console.window import Console
 from bci_app.loop.status import Status
-from bci_app.storage.session import Session, sessions_in
+from bci_app.storage.session import Session, find_sessions
 from tests.support import eventually, listen_to, records, running
 
 QUICK = 'extends = "fingers"\nrepetitions = 12\ninterval_s = 0.4\ncue_s = 0.2\n'
@@ -53,7 +53,7 @@ def test_a_whole_day_with_a_stop_in_mid_stimulation(qtbot, console, tmp_path):
     qtbot.wait(2000)  # into the repeated trial's pulses
     click(console.stop)
     until(qtbot, console.steps["resume"].isVisible)
-    session = Session.open(sessions_in(tmp_path / "sessions")[-1])
+    session = Session.open(find_sessions(tmp_path / "sessions")[-1])
     (recording,) = session.recordings()
     abort = next(marker.time for marker in recording.markers if marker.text == "bci/abort/stopped")
     assert 1 <= len(recording.records("pulse")) < 48 and recording.records("pulse")[-1]["at"] <= abort
@@ -71,7 +71,7 @@ def test_it_watches_a_session_that_it_did_not_start_and_raises_its_alarms(qtbot,
 
 
 def seen_trial(tmp_path):
-    (recording,) = Session.open(sessions_in(tmp_path / "sessions")[0]).recordings()
+    (recording,) = Session.open(find_sessions(tmp_path / "sessions")[0]).recordings()
     return recording.records("pulse")
 
 
@@ -89,7 +89,7 @@ def test_if_the_console_dies_the_session_pauses_disarmed(tmp_path):
         process.stdin.close()
         process.stdout.close()
         eventually(lambda: seen(armed=False, phase="paused"))
-        assert records(Session.open(sessions_in(tmp_path / "sessions")[0]))[-1]["reason"] == "paused"
+        assert records(Session.open(find_sessions(tmp_path / "sessions")[0]))[-1]["reason"] == "paused"
 
 
 def test_questions_become_buttons(qtbot, console):

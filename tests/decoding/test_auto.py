@@ -6,7 +6,7 @@ import pytest
 from bci_app import Marker, Recording, testing, train
 from bci_app.decoding.estimators.auto_erp import AutoErp
 from bci_app.decoding.estimators.auto_sustained import AutoSustained
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.workflows import sessions
 from bci_app.workflows.estimate import RunningEstimate, advice
 from tests.support import calibrated, eventually, oddball, online, protocol, records, setup
@@ -15,7 +15,7 @@ RHYTHMS = ((0.4, 2.0, (37.0,)), (0.3, 1.5, (44.0,)))
 
 
 def right(recording, model, **changes):
-    found = testing.decisions(recording, replace(model, protocol=changed(model.protocol, **changes)))
+    found = testing.decisions(recording, replace(model, protocol=with_overrides(model.protocol, **changes)))
     return np.mean([decision.choice == decision.target for decision in found])
 
 
@@ -62,7 +62,7 @@ def test_recentring_restores_a_model_of_another_day():
     today = replace(today, samples=today.samples * np.float32([1, 0.25, 0.25, 1]))
 
     def undecided(recentre):
-        chosen = changed(model.protocol, decoding={"recentre": recentre}, stopping={"accuracy": 0.9})
+        chosen = with_overrides(model.protocol, decoding={"recentre": recentre}, stopping={"accuracy": 0.9})
         return sum(d.choice != d.target for d in testing.decisions(today, replace(model, protocol=chosen)))
 
     assert undecided(True) <= 3 < undecided(False)

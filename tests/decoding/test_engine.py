@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bci_app import BciError, Decision, Engine, Event, Marker, train
 from bci_app.decoding.replay import replay
-from bci_app.paradigms.catalogue import changed
+from bci_app.paradigms.catalogue import with_overrides
 from tests.support import oddball, protocol
 
 
@@ -32,7 +32,7 @@ def in_chunks(recording, model, chosen, seed):
 
 
 def decisions(recording, model, **changes):
-    return [o for o in replay(recording, model, changed(model.protocol, **changes)) if isinstance(o, Decision)]
+    return [o for o in replay(recording, model, with_overrides(model.protocol, **changes)) if isinstance(o, Decision)]
 
 
 @settings(max_examples=12)
@@ -42,7 +42,7 @@ def test_event_related_results_do_not_depend_on_chunking(model, seed, accuracy, 
     keep = np.abs(whole.stamps - 12) > 0.1
     stamps = whole.stamps + np.random.default_rng(seed).normal(0, 0.002, len(keep))
     recording = replace(whole, samples=whole.samples[keep], stamps=stamps[keep])
-    chosen = changed(model.protocol, stopping={"accuracy": accuracy}, decoding={"recentre": recentre})
+    chosen = with_overrides(model.protocol, stopping={"accuracy": accuracy}, decoding={"recentre": recentre})
     expected = list(replay(recording, model, chosen))
     assert len(expected) == 63 and in_chunks(recording, model, chosen, seed) == expected
 
@@ -52,7 +52,7 @@ def test_event_related_results_do_not_depend_on_chunking(model, seed, accuracy, 
 def test_sustained_results_do_not_depend_on_chunking(attention, seed, accuracy):
     whole, chosen = (
         attention.session.recordings()[0],
-        changed(attention.model.protocol, stopping={"accuracy": accuracy}),
+        with_overrides(attention.model.protocol, stopping={"accuracy": accuracy}),
     )
     markers = tuple(marker for marker in whole.markers if marker.time < whole.stamps[8000])
     recording = replace(whole, samples=whole.samples[:8000], stamps=whole.stamps[:8000], markers=markers)

@@ -6,7 +6,7 @@ import pytest
 from bci_app import load_model
 from bci_app.common.rig import Rig
 from bci_app.decoding.examples import collect
-from bci_app.decoding.verdict import verdict_lines
+from bci_app.decoding.verdict import describe_verdict
 from bci_app.report.session import write_report
 from bci_app.simulation import responses
 from tests.support import Scripted, calibrated, online, protocol
@@ -21,7 +21,9 @@ def late(tmp_path_factory):
 
 def test_the_delay_is_measured_and_reported(late):
     assert late.model.verdict["eeg_delay_s"] == pytest.approx(0.06, abs=0.005)
-    assert any("measured delay is 60 ms" in line and "latency_s" in line for line in verdict_lines(late.model.verdict))
+    assert any(
+        "measured delay is 60 ms" in line and "latency_s" in line for line in describe_verdict(late.model.verdict)
+    )
     assert "measured delay is 60 ms" in write_report(late.session).read_text(encoding="utf-8")
 
 
@@ -45,7 +47,7 @@ def test_without_an_artefact_no_delay_is_made_up(tmp_path, monkeypatch):
 
 def test_a_rig_that_was_corrected_afterwards_does_not_move_the_artefact_out_of_the_bridge(late, tmp_path):
     operator = Scripted()
-    corrected = Rig().changed(eeg={"latency_s": 0.06})
+    corrected = Rig().with_overrides(eeg={"latency_s": 0.06})
     model = load_model(late.session.model_path)
     session = online(model, tmp_path, rig=corrected, operator=operator, channels=("T7", "Cz", "Pz")).session
     assert session.info["rig"]["eeg"]["latency_s"] == 0

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_app.storage.session import Session, sessions_in
+from bci_app.storage.session import Session, find_sessions
 from hardware.clock import LslClock
 from tests.support import eventually, running
 
@@ -25,7 +25,7 @@ def set_link(state):
 
 
 def recorded():
-    folders = sessions_in(Path("sessions"))
+    folders = find_sessions(Path("sessions"))
     return next(iter(Session.open(folders[0]).recordings()), None) if folders else None
 
 

@@ -13,7 +13,7 @@ from bci_app.common.rig import Rig
 from bci_app.loop.presenter import Presenter
 from bci_app.loop.safety.switch import Switch
 from bci_app.loop.workers import Workers
-from bci_app.storage.session import Session, sessions_in
+from bci_app.storage.session import Session, find_sessions
 from bci_app.storage.xdf_writer import XdfWriter
 from bci_app.workflows import sessions
 from hardware.clock import LslClock
@@ -38,7 +38,7 @@ CALIBRATION = protocol("attention-audio", blocks=1, trials_per_cue=4, familiaris
 
 
 def only_session(root):
-    return Session.open(*sessions_in(root))
+    return Session.open(*find_sessions(root))
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_stimuli_stop_within_a_second_of_lost_eeg_and_the_operator_hears_of_it(a
 )
 def test_a_fault_that_lasts_ends_the_session_and_it_can_be_resumed(attention, tmp_path, fault, cause):
     with pytest.raises((BciError, DeviceError), match=cause):
-        online(attention.model, tmp_path, SHORT, faults=[fault], rig=Rig().changed(eeg={"wait_s": 30}))
+        online(attention.model, tmp_path, SHORT, faults=[fault], rig=Rig().with_overrides(eeg={"wait_s": 30}))
     trials = records(sessions.resume(only_session(tmp_path), setup(tmp_path)).session)
     assert [trial["trial"] for trial in trials if trial["status"] == "done"] == [1, 2, 3, 4, 5, 6]
 

@@ -76,7 +76,7 @@ def test_lost_eeg_disarms_and_the_operator_must_arm_again(tmp_path):
 def test_a_session_beyond_the_limits_is_refused_before_it_starts(tmp_path, limit):
     thresholds.measure(SHORT, "P1", setup(tmp_path))
     with pytest.raises(DeviceError, match=next(iter(limit))):
-        calibrated(SHORT, tmp_path, rig=Rig().changed(stimulator=limit))
+        calibrated(SHORT, tmp_path, rig=Rig().with_overrides(stimulator=limit))
     assert not list(tmp_path.rglob("*.xdf"))
 
 
@@ -90,7 +90,7 @@ def test_thresholds_are_stored_doubled_with_every_pulse(tmp_path):
 
 
 def test_a_person_gets_only_their_own_thresholds_of_today(tmp_path):
-    real = Setup(Rig().changed(stimulator={"device": "p24", "port": "unused"}), tmp_path)
+    real = Setup(Rig().with_overrides(stimulator={"device": "p24", "port": "unused"}), tmp_path)
     found = thresholds.measure(SHORT, "P1", setup(tmp_path))
     with pytest.raises(BciError, match="has no thresholds"):
         thresholds.currents_for(SHORT, "P1", real)

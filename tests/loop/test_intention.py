@@ -83,7 +83,7 @@ def test_a_missing_word_is_named_before_anything_starts(intention, tmp_path):
 def test_each_paradigm_runs_eyes_free(tmp_path, monkeypatch, name, changes):
     said, say = [], Protocol.say
     monkeypatch.setattr(Protocol, "say", lambda self, words, rate: said.append(words) or say(self, words, rate))
-    blind = replace(setup(tmp_path, 8), rig=Rig().changed(display={"screen": 0}))
+    blind = replace(setup(tmp_path, 8), rig=Rig().with_overrides(display={"screen": 0}))
     model = sessions.calibrate(protocol(name, **changes), "P1", blind, 1).model
     said.clear()
     session = sessions.online(model, "P1", blind, seed=2).session

@@ -80,7 +80,7 @@ def test_trials_that_lost_markers_are_marked_and_never_merged(model):
 def named_but_absent(answer, *, is_present=True):
     operator = Scripted(lambda question: answer)
     operator.is_present = is_present
-    return Setup(Rig().changed(eeg={"stream": "last week's"}), operator=operator)
+    return Setup(Rig().with_overrides(eeg={"stream": "last week's"}), operator=operator)
 
 
 def test_another_amplifier_is_offered_and_never_taken_unasked():

@@ -7,7 +7,7 @@ import pytest
 
 from bci_app import Marker, save_model, testing, train
 from bci_app.common.markers import parse
-from bci_app.storage.session import Session, sessions_in
+from bci_app.storage.session import Session, find_sessions
 from hardware import lsl
 from hardware.sound_devices import portaudio
 from tests.paper_tables import patterns_in
@@ -67,7 +67,7 @@ def test_calibration_and_an_online_block(jack, screen, tmp_path):
         capture = np.concatenate(heard)
         with running("online", "--participant", "P1") as process:
             assert "Stopped by Escape" in take_part(process, microphone, escape_after=5)
-    calibration, online = map(Session.open, sessions_in(tmp_path / "sessions"))
+    calibration, online = map(Session.open, find_sessions(tmp_path / "sessions"))
 
     done = [trial for trial in records(calibration) if trial["status"] == "done"]
     assert len(done) == 12 and [trial["response_correct"] for trial in done if "response" in trial] == [True] * 8

@@ -4,7 +4,7 @@ import pytest
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
-from bci_app.signal.channels import CAPS, layout_of, pick
+from bci_app.signal.channels import CAPS, find_layout, pick_channels
 from hardware.header import StreamHeader
 
 MOTION = ["AccX", "AccY", "AccZ", "gyroX", "GyroY", "GyroZ", "QuarW", "QuarX", "QuarY", "QuarZ"]
@@ -19,22 +19,22 @@ def header(labels, unit=""):
 @pytest.mark.parametrize("case", [str.upper, str.lower])
 def test_smarting_as_it_appears(cap, extra, case):
     wanted = CAPS[cap].split()
-    assert layout_of(header([*MOTION[:extra], *map(case, wanted[::-1])]), Eeg()).channels == tuple(wanted[::-1])
+    assert find_layout(header([*MOTION[:extra], *map(case, wanted[::-1])]), Eeg()).channels == tuple(wanted[::-1])
 
 
 def test_a_real_smarting_header(data):
     real = json.loads((data / "smarting" / "stream_header.json").read_text(encoding="utf-8"))
     labels = [channel["label"] for channel in real["desc"]["channels"]["channel"]]
-    assert len(labels) == 32 and layout_of(header(labels), Eeg()).channels == tuple(CAPS["B"].split())
+    assert len(labels) == 32 and find_layout(header(labels), Eeg()).channels == tuple(CAPS["B"].split())
 
 
 def test_a_stream_without_labels_takes_a_cap_or_a_map():
-    assert layout_of(header([""] * 27), Eeg(cap="A")).channels == tuple(CAPS["A"].split())
-    assert layout_of(header(["", ""]), Eeg(labels={"channel 2": "t3"})).channels == ("Channel 1", "T7")
+    assert find_layout(header([""] * 27), Eeg(cap="A")).channels == tuple(CAPS["A"].split())
+    assert find_layout(header(["", ""]), Eeg(labels={"channel 2": "t3"})).channels == ("Channel 1", "T7")
 
 
 def test_units_become_microvolts():
-    assert [layout_of(header(["Cz"], unit), Eeg()).scale[0] for unit in ("volts", "mV", "\u00b5V", "")] == [
+    assert [find_layout(header(["Cz"], unit), Eeg()).scale[0] for unit in ("volts", "mV", "\u00b5V", "")] == [
         1e6,
         1e3,
         1,
@@ -43,6 +43,6 @@ def test_units_become_microvolts():
 
 
 def test_old_labels_match_new_ones_and_missing_ones_are_named():
-    assert pick(["T5", "T3"], ["T7", "P7"], "The model", "amp") == [1, 0]
+    assert pick_channels(["T5", "T3"], ["T7", "P7"], "The model", "amp") == [1, 0]
     with pytest.raises(BciError, match=r'"amp" lacks: Pz\. It has: Cz'):
-        pick(["Cz"], ["Cz", "Pz"], "The model", "amp")
+        pick_channels(["Cz"], ["Cz", "Pz"], "The model", "amp")

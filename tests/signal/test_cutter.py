@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from bci_app.signal.cutter import Cutter, Damage
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.signal.ring import RingBuffer
-from bci_app.signal.stamps import timing
+from bci_app.signal.stamps import measure_timing
 
 COUNT = 10_000
 INDEX = np.arange(COUNT)
@@ -38,20 +38,20 @@ def test_windows_are_cut_by_time_stamp_through_jitter_and_a_wrong_rate(true_hz):
     stamps = INDEX / true_hz + np.repeat(np.random.default_rng(0).normal(0, 0.003, COUNT // 5), 5)
     window = cut(stamps, 30.0)
     assert abs(window.samples[window.onset, 0] - 30 * true_hz) <= 1
-    assert timing(stamps, 250.0).rate_hz == pytest.approx(true_hz, abs=0.01)
+    assert measure_timing(stamps, 250.0).rate_hz == pytest.approx(true_hz, abs=0.01)
 
 
 def test_a_stall_that_catches_up_loses_nothing():
     stamps = INDEX / 250
     stamps[7550:7612] = stamps[7612]
-    assert cut(stamps, 30.0).samples[-1, 0] == 7699 and not timing(stamps, 250.0).gaps
+    assert cut(stamps, 30.0).samples[-1, 0] == 7699 and not measure_timing(stamps, 250.0).gaps
 
 
 @pytest.mark.parametrize("first", [7460, 7500, 7690])
 def test_a_gap_anywhere_in_the_window_is_damage(first):
     keep = (first > INDEX) | (first + 15 <= INDEX)
     assert isinstance(cut(INDEX / 250, 30.0, keep), Damage)
-    assert timing(INDEX[keep] / 250, 250.0).gaps == ((first, pytest.approx(0.06)),)
+    assert measure_timing(INDEX[keep] / 250, 250.0).gaps == ((first, pytest.approx(0.06)),)
 
 
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (187_500, "rail")])

@@ -8,7 +8,7 @@ import pytest
 from hardware.clock import LslClock
 from hardware.errors import DeviceError
 from hardware.stimulators.cables import HAS_PTYS, Pty
-from hardware.stimulators.devices import HASOMED, driver_for, emulator_for, open_port
+from hardware.stimulators.devices import HASOMED, make_driver, make_emulator, open_port
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Disarmed, Guard, Limits
 from tests.support import eventually
@@ -21,9 +21,9 @@ LINES = (2, 4, 1, 3)
 
 @contextmanager
 def connected(device, fire_line=0):
-    clock, emulator, log = LslClock(), emulator_for(device, fire_line), []
+    clock, emulator, log = LslClock(), make_emulator(device, fire_line), []
     with closing(Pty(emulator, clock)) as pty, closing(open_port(device, pty.name)) as port:
-        guard = Guard(driver_for(device, port, clock, LINES, fire_line), clock, Limits(max_rate_hz=20))
+        guard = Guard(make_driver(device, port, clock, LINES, fire_line), clock, Limits(max_rate_hz=20))
         guard.record = log.append
 
         def give(finger, current_ma=1.5):

@@ -11,7 +11,7 @@ from bci_app.common.rig import Rig
 from hardware.clock import VirtualClock
 from hardware.errors import DeviceError
 from hardware.stimulators.cables import VirtualPort
-from hardware.stimulators.devices import driver_for, emulator_for
+from hardware.stimulators.devices import make_driver, make_emulator
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Disarmed, Guard, Limits
 
@@ -19,8 +19,8 @@ PULSE = Pulse(0, 1.5, 1.0)
 
 
 def guarded(device="p24", limits=None, fire_line=0):
-    clock, emulator = VirtualClock(), emulator_for(device, fire_line)
-    driver = driver_for(device, VirtualPort(emulator, clock), clock, (1, 2, 3, 4), fire_line)
+    clock, emulator = VirtualClock(), make_emulator(device, fire_line)
+    driver = make_driver(device, VirtualPort(emulator, clock), clock, (1, 2, 3, 4), fire_line)
     return Guard(driver, clock, limits or Limits()), clock, emulator
 
 
@@ -100,4 +100,4 @@ def test_a_stop_during_arming_wins():
 )
 def test_no_rig_file_raises_a_ceiling_or_wires_unsafely(table):
     with pytest.raises(BciError, match="stimulator"):
-        Rig().changed(stimulator=table)
+        Rig().with_overrides(stimulator=table)

@@ -18,7 +18,7 @@ from tests.support import Scripted, bci, online
 def exported(attention, tmp_path_factory):
     root, notes = tmp_path_factory.mktemp("export"), iter(['note secret "remark"'])
     operator = Scripted(on_status=lambda operator, status: operator.command(next(notes, "")))
-    rig = Rig().changed(eeg={"host": "secret-laptop"})
+    rig = Rig().with_overrides(eeg={"host": "secret-laptop"})
     session = online(
         attention.model, root, {"trials_per_cue": 2}, operator=operator, rig=rig, faults=["gap@20+1"]
     ).session

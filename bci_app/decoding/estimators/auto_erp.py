@@ -6,7 +6,7 @@ from sklearn.linear_model import LogisticRegression
 
 from bci_app.decoding.estimators import covariance as cov
 from bci_app.decoding.estimators.base import Estimator, binned, two_columns
-from bci_app.decoding.estimators.taming import fit_taming, tamed
+from bci_app.decoding.estimators.taming import clip_outliers, fit_taming
 
 _BIN_HZ, _MOST_BINS = 30, 48
 _FILTERS_PER_CLASS = 3
@@ -80,7 +80,7 @@ class AutoErp(Estimator):
             fit_taming(epochs),
             max(round(self.rate_hz / _BIN_HZ), epochs.shape[2] // _MOST_BINS, 1),
         )
-        epochs = tamed(epochs, self.taming_)
+        epochs = clip_outliers(epochs, self.taming_)
         self.window_ = self._window(binned(epochs, self.width_), truth, trials)
         epochs = self._cut(epochs)
         self._fit_xdawn(epochs, truth)
@@ -95,7 +95,7 @@ class AutoErp(Estimator):
         self.offset_ = -float(scores[truth == 0].mean() + scores[truth == 1].mean()) / 2
 
     def _logits(self, epochs: np.ndarray) -> np.ndarray:
-        epochs = self._cut(tamed(epochs, self.taming_))
+        epochs = self._cut(clip_outliers(epochs, self.taming_))
         linear = np.tensordot(binned(epochs, self.width_), self.linear_)
         return two_columns(
             linear + cov.tangent(self._covariances(epochs), self.whitener_) @ self.curved_ + self.offset_

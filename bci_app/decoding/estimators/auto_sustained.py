@@ -10,7 +10,7 @@ from bci_app.decoding.estimators import covariance as cov
 from bci_app.decoding.estimators import rhythms as locked
 from bci_app.decoding.estimators import stacking
 from bci_app.decoding.estimators.base import Estimator, binned
-from bci_app.decoding.estimators.taming import fit_taming, tamed
+from bci_app.decoding.estimators.taming import clip_outliers, fit_taming
 
 _BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 50))
 _COVARIANCE_SHRINKAGE, _WAVE_SHRINKAGE = 0.02, 0.2
@@ -58,7 +58,7 @@ class AutoSustained(Estimator):
 
     def _views(self, epochs: np.ndarray, fitting: bool) -> Iterator[View]:
         skipped = self._skipped(epochs)
-        epochs = tamed(epochs[..., skipped:], self.taming_)
+        epochs = clip_outliers(epochs[..., skipped:], self.taming_)
         times = self.start_s + (skipped + np.arange(epochs.shape[2])) / self.rate_hz
         yield from self._power(epochs, fitting)
         coarse, fine = max(round(self.rate_hz / 10), epochs.shape[2] // _MOST_BINS, 1), max(round(self.rate_hz / 20), 1)

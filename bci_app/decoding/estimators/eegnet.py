@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import signal
 
-from bci_app.common.errors import extra
+from bci_app.common.errors import import_extra
 from bci_app.decoding.estimators.base import PROGRESS, Estimator, binned
 
 
 def require_torch() -> None:
-    extra("torch", "eegnet", "Training EEGNet")
+    import_extra("torch", "eegnet", "Training EEGNet")
 
 
 def _filtered(signals: np.ndarray, kernels: np.ndarray) -> np.ndarray:

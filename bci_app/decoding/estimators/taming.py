@@ -21,7 +21,7 @@ def fit_taming(epochs: np.ndarray) -> dict[str, np.ndarray]:
     return {"gains": gains, "covariance": covariance, "reduction": reduction}
 
 
-def tamed(epochs: np.ndarray, taming: dict[str, np.ndarray]) -> np.ndarray:
+def clip_outliers(epochs: np.ndarray, taming: dict[str, np.ndarray]) -> np.ndarray:
     """In units of each channel's typical amplitude, with 32 signals at most."""
     scaled, covariance = epochs * taming["gains"][:, None], taming["covariance"]
     levels = np.sqrt(np.mean(scaled**2, axis=2))

@@ -11,13 +11,13 @@ from datetime import datetime
 
 import numpy as np
 
-from bci_app.storage.session import Session, sessions_in
+from bci_app.storage.session import Session, find_sessions
 from bci_app.storage.thresholds import Thresholds, save_thresholds
 from hardware import lsl
 from hardware.clock import LslClock
 from hardware.header import StreamHeader
 from hardware.stimulators.cables import Pty
-from hardware.stimulators.devices import HASOMED, emulator_for
+from hardware.stimulators.devices import HASOMED, make_emulator
 from tests.support import BCI, eventually, x_server
 
 CALIBRATE = ("calibrate", "quick.toml", "--participant", "P1")
@@ -115,7 +115,7 @@ class Lab(ExitStack):
         self.amplifier = Amplifier()
         self.callback(self.amplifier.silent.set)
         fire_line = 0 if device in HASOMED else 8
-        self.emulator = emulator_for(device, fire_line)
+        self.emulator = make_emulator(device, fire_line)
         self.cable = self.enter_context(closing(Pty(self.emulator, self.clock)))
         rig = f'[eeg]\nstream = "{self.amplifier.name}"\n[stimulator]\ndevice = "{device}"\n'
         (folder / "rig.toml").write_text(f'{rig}port = "{self.cable.name}"\nfire_line = {fire_line}\nsettle_s = 0\n')
@@ -168,4 +168,4 @@ class Lab(ExitStack):
         return not self.emulator.live(self.clock.now())
 
     def session(self):
-        return Session.open(*sessions_in(self.folder / "sessions"))
+        return Session.open(*find_sessions(self.folder / "sessions"))
