@@ -25,6 +25,8 @@ PYTHON = os.path.join(VENV, "Scripts", "python.exe") if os.name == "nt" else os.
 SUPPORTED = ("3.11",) if os.name == "nt" else ("3.11", "3.12")
 PROBE = "import sys; print('%d.%d' % sys.version_info[:2] + ('' if sys.maxsize > 2**32 else ' (32-bit)'))"
 EXTRAS = ("amica", "cluster", "dev", "eegnet", "speech")
+# Many tests wait for real devices, so three workers keep two cores busy. A file's tests share its fixtures.
+IN_PARALLEL = ("--numprocesses", "3", "--dist", "loadfile")
 TO_RUN = (
     "libportaudio2 libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa libegl1 libglib2.0-0 libxkbcommon-x11-0 "
     "libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libdbus-1-3 libfontconfig1 fonts-dejavu-core"
@@ -45,7 +47,7 @@ def missing_packages(names: str) -> "list[str]":
     return [name for name in names.split() if name not in present]
 
 
-def system_packages(names: str, needed: bool) -> None:
+def system_packages(names: str, *, needed: bool) -> None:
     """On Debian and its kin. Only the tests install them; otherwise the line to run is printed."""
     if sys.platform != "linux" or not (shutil.which("dpkg-query") and shutil.which("apt-get")):
         return
@@ -167,7 +169,7 @@ def main(arguments: "list[str]") -> None:
         system_packages(TO_TEST, needed=True)
         set_up(set(EXTRAS))
         os.chdir(ROOT)
-        hand_over(["-m", "pytest", *rest])
+        hand_over(["-m", "pytest", *IN_PARALLEL, *rest])
     extras = set(rest) if command == ["install"] else set()
     if extras - set(EXTRAS):
         sys.exit("The extras are: " + ", ".join(EXTRAS))

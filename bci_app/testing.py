@@ -17,26 +17,30 @@ from bci_app.workflows.publishing import Replay
 __all__ = ["decisions", "replaying"]
 
 
-def _opened(source: str | Path | Recording) -> Recording:
-    return source if isinstance(source, Recording) else join_parts(read_input(source)[1])
+def _open(source: str | Path | Recording) -> Recording:
+    return source if isinstance(source, Recording) else join_parts(read_input(source).recordings)
 
 
 def decisions(source: str | Path | Recording, model: str | Path | Model) -> list[Decision]:
     """What the live engine decides on this recording or session, with the model's own stopping rule."""
     loaded = model if isinstance(model, Model) else load_model(model)
-    return [output for output in replay(_opened(source), loaded) if isinstance(output, Decision)]
+    return [output for output in replay(_open(source), loaded) if isinstance(output, Decision)]
 
 
 @contextmanager
-def replaying(source: str | Path | Recording, speed: float = 1.0, markers: bool = True) -> Iterator[Replay]:
+def replaying(
+    source: str | Path | Recording,
+    speed: float = 1.0,
+    markers: bool = True,  # noqa: FBT001, FBT002  (programs pass it by position)
+) -> Iterator[Replay]:
     """Publish on LSL under the names in `.eeg_stream` and `.marker_stream`.
 
     Playing starts once both streams have a listener, or the EEG alone if `markers` is false.
     """
-    player = Replay(_opened(source), f"bci-replay-{uuid.uuid4().hex[:8]}")
+    player = Replay(_open(source), f"bci-replay-{uuid.uuid4().hex[:8]}")
 
     def run() -> None:
-        player.wait_for_listeners(markers)
+        player.wait_for_listeners(markers_too=markers)
         player.play(speed)
 
     thread = threading.Thread(target=run, name="replay", daemon=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from bci_app.common.rig import Rig
 from bci_app.workflows import sessions
-from bci_app.workflows.wiring import Setup
+from bci_app.workflows.setup import Setup
 from hardware import sound
 from hardware.sound_devices import portaudio
 from tests.support import (
@@ -42,7 +42,7 @@ print(count)
 """
 
 
-def main(folder: Path, with_console: bool) -> None:
+def main(folder: Path, *, with_console: bool) -> None:
     model = calibrated(protocol("attention-audio", familiarise=False, blocks=1), folder).model
     chosen = protocol("attention-audio", cue_s=0.1, pause_s=0.1, answer_s=0.1, feedback={"seconds": 0.3})
     heard, frames, play, bare = [], [], sound.SoundCard.play, []
@@ -94,4 +94,4 @@ if __name__ == "__main__":
         JACK_DEFAULT_SERVER=os.environ["BCI_LSL_SESSION"], JACK_NO_START_SERVER="1", JACK_NO_AUDIO_RESERVATION="1"
     )
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), sys.argv[1:] == ["console"])
+        main(Path(scratch), with_console=sys.argv[1:] == ["console"])

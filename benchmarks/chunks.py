@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.rig import Eeg
-from bci_app.decoding.decoders import preprocessing_for
+from bci_app.decoding.decoders import design_preprocessing
 from bci_app.signal.channels import find_layout
 from bci_app.signal.cutter import Cutter
 from bci_app.signal.preprocessing import design_filter
@@ -22,21 +22,24 @@ from hardware.header import StreamHeader
 from hardware.inlets import EegInlet
 from tests.support import protocol
 
-CHUNKS, WARM_UP = 2000, 200
+CHUNKS = 2000
+WARM_UP = 200
 
 
 def compare(channels: int, rate_hz: int) -> None:
     from mne_lsl.stream import StreamLSL
 
-    name, size, steps = f"chunks{channels}", rate_hz // 50, preprocessing_for(protocol("external-erp"), rate_hz)
-    outlet = lsl.EegOutlet(
-        StreamHeader(name, rate_hz, tuple(f"E{n}" for n in range(channels)), ("eeg",) * channels, ("uV",) * channels)
-    )
-    inlet, cutter = EegInlet(lsl.find_stream("EEG", name)), Cutter(channels, rate_hz)
-    theirs, layout = StreamLSL(30, name=name).connect(acquisition_delay=None), find_layout(inlet.header, Eeg())
-    theirs.filter(
-        *steps.band_hz, iir_params={"sos": design_filter(steps.band_hz, steps.notch_hz, rate_hz), "output": "sos"}
-    )
+    name = f"chunks{channels}"
+    size = rate_hz // 50
+    steps = design_preprocessing(protocol("external-erp"), rate_hz)
+    labels = tuple(f"E{n}" for n in range(channels))
+    outlet = lsl.EegOutlet(StreamHeader(name, rate_hz, labels, types=("eeg",) * channels, units=("uV",) * channels))
+    inlet = EegInlet(lsl.find_stream("EEG", name))
+    cutter = Cutter(channels, rate_hz)
+    theirs = StreamLSL(30, name=name).connect(acquisition_delay=None)
+    layout = find_layout(inlet.header, Eeg())
+    sos = design_filter(steps.band_hz, steps.notch_hz, rate_hz)
+    theirs.filter(*steps.band_hz, iir_params={"sos": sos, "output": "sos"})
 
     def ours() -> None:
         samples, stamps = inlet.pull(0.0)
@@ -44,13 +47,15 @@ def compare(channels: int, rate_hz: int) -> None:
         if index % 40 == 0 and index > 150:
             steps.apply(cutter.cut(stamps[-1] - 0.85, *steps.window_s))
 
-    spent, random = np.zeros((CHUNKS, 2)), np.random.default_rng(0)
+    contenders = (ours, theirs.acquire)
+    spent = np.zeros((CHUNKS, len(contenders)))
+    random = np.random.default_rng(0)
     for index in range(CHUNKS):
         outlet.push(random.normal(size=(size, channels)), 1 + (index * size + np.arange(size)) / rate_hz)
         time.sleep(0.005)
-        for turn in random.permutation(2):
+        for turn in random.permutation(len(contenders)):
             began = time.perf_counter()
-            (ours, theirs.acquire)[turn]()
+            contenders[turn]()
             spent[index, turn] = time.perf_counter() - began
     theirs.disconnect()
     mine, other = 1e6 * spent[WARM_UP:].mean(axis=0)

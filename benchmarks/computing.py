@@ -27,7 +27,7 @@ def plain_predictions(epochs: np.ndarray, truth: np.ndarray, repeats: range) -> 
     plain = FftLda()
     plain._features = lambda given: given
     for repeat in repeats:
-        for test in gram.held_out(truth, repeat):
+        for test in gram.iterate_folds(truth, repeat):
             found[repeat, test] = plain.fit(features[~test], truth[~test]).predict(features[test])
     return found
 
@@ -40,12 +40,12 @@ def main(folder: Path) -> None:
         print(
             f"training on {name}, from the file to the verdict: {timed(models.train_from, [session.folder])[0]:.1f} s"
         )
-    examples = offline.epochs_of(session.recordings(), protocol(name))[0]
+    examples = offline.cut_epochs(session.recordings(), protocol(name))[0]
     truth, repeats = np.unique(examples.labels, return_inverse=True)[1], range(20)
     with threadpool_limits(1):
         plain_s, plain = timed(plain_predictions, examples.epochs, truth, repeats)
         ours_s, ours = timed(
-            lambda: gram.predictions(gram.gram_matrix(FftLda().spectra(examples.epochs)[0]), truth, repeats)
+            lambda: gram.predict_repeats(gram.compute_gram_matrix(FftLda().spectra(examples.epochs)[0]), truth, repeats)
         )
     print(
         f"200 folds: plain {plain_s:.1f} s, from the Gram matrix {ours_s:.1f} s; "

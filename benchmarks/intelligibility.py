@@ -8,7 +8,8 @@ from transformers import pipeline
 from stimuli import speech
 from stimuli.tags import apply_tag
 
-RATE_HZ, SPEED = 16000, 0.75
+RATE_HZ = 16000
+SPEED = 0.75
 
 
 def main() -> None:
@@ -17,7 +18,7 @@ def main() -> None:
     for tag in ("raw", "am", "fm", "binaural"):
         missed = {}
         for number in numbers:
-            word = speech.render_words(number, RATE_HZ, speech.natural_s(number) / SPEED)
+            word = speech.render_words(number, RATE_HZ, speech.measure_natural_s(number) / SPEED)
             right_ear = np.pad(apply_tag(word, tag, RATE_HZ)[:, 1], RATE_HZ // 2)
             heard = recognise(right_ear, generate_kwargs={"language": "en", "max_new_tokens": 16})["text"]
             if re.sub(r"\D", "", heard) != number:

@@ -14,30 +14,61 @@ from bci_app import Marker, Recording, save_model, train
 from bci_app.signal.channels import CAPS
 from hardware import lsl
 from hardware.header import StreamHeader
-from hardware.inlets import EegInlet
+from hardware.inlets import EegInlet, TextInlet
 from tests.support import listen_to, protocol, running, x_server
 
-RATE_HZ, CHUNK, WINDOW, EVERY, DECISIONS = 500, 10, 180, 10, 300  # the window and the spacing are in chunks
+RATE_HZ = 500
+CHUNK = 10
+WINDOW = 180  # chunks
+EVERY = 10  # chunks
+DECISIONS = 300
 CHANNELS = tuple(CAPS["A"].split())
 
 
 def echo() -> None:
-    outlet, inlet = lsl.TextOutlet("echo", "Echo"), EegInlet(lsl.find_stream("EEG", "timed"))
+    outlet = lsl.TextOutlet("echo", "Echo")
+    inlet = EegInlet(lsl.find_stream("EEG", "timed"))
     while True:
-        if (chunk := inlet.pull(1.0)) and chunk[0][-1, 0] == 1:
+        chunk = inlet.pull(1.0)
+        if chunk is None:
+            continue
+        samples, _ = chunk
+        if samples[-1, 0] == 1:
             outlet.push("", 0.0)
 
 
-def main(folder: Path, with_console: bool) -> None:
-    random, now = np.random.default_rng(0), lsl.local_clock()
+def push_stream(eeg: lsl.EegOutlet, cues: lsl.TextOutlet, random: np.random.Generator) -> dict[str, list[float]]:
+    """By the stream that should answer, when each chunk that it waited for was pushed."""
+    now = lsl.local_clock()
+    pushed = {"echo": [], "bci-decisions": []}
+    waiting_by_turn = {0: "bci-decisions", 5: "echo"}
+    start = now()
+    first = 300
+    for index in range(first + WINDOW + EVERY * DECISIONS + 50):
+        stamps = start + (index * CHUNK + np.arange(CHUNK)) / RATE_HZ
+        samples = random.normal(0, 10, (CHUNK, 24))
+        if index >= first and (index - first) % EVERY == 0:
+            cues.push("attend", stamps[0])
+        turn = index - first - WINDOW + 1
+        waits = waiting_by_turn.get(turn % EVERY) if turn >= 0 else None
+        samples[-1, 0] = 1 if waits == "echo" else 0
+        time.sleep(max(stamps[-1] - now(), 0))
+        if waits:
+            pushed[waits].append(now())
+        eeg.push(samples, stamps)
+    return pushed
+
+
+def main(folder: Path, *, with_console: bool) -> None:
+    random = np.random.default_rng(0)
+    now = lsl.local_clock()
     markers = tuple(Marker(3 + 4 * trial, f"attend/{trial % 3}") for trial in range(72))
     noise = random.normal(0, 10, (300 * RATE_HZ, 24)).astype("f4")
     recording = Recording("noise", CHANNELS, RATE_HZ, noise, np.arange(len(noise)) / RATE_HZ, markers)
-    save_model(train([recording], protocol("external-sustained", decoding={"window_s": (0, 3.6)})), folder / "model")
-    eeg, cues = (
-        lsl.EegOutlet(StreamHeader("timed", RATE_HZ, CHANNELS, ("",) * 24, ("",) * 24)),
-        lsl.TextOutlet("cues", "Markers"),
-    )
+    model = train([recording], protocol("external-sustained", decoding={"window_s": (0, 3.6)}))
+    save_model(model, folder / "model")
+    eeg = lsl.EegOutlet(StreamHeader("timed", RATE_HZ, CHANNELS, ("",) * 24, ("",) * 24))
+    cues = lsl.TextOutlet("cues", "Markers")
     options = ("--model", folder / "model", "--eeg-stream", "timed", "--marker-stream", "cues", "--sessions", folder)
     with ExitStack() as stack:
         stack.enter_context(running("online", "--participant", "P1", "--headless", *options))
@@ -45,26 +76,15 @@ def main(folder: Path, with_console: bool) -> None:
         if with_console:
             stack.enter_context(x_server())
             stack.enter_context(running("console"))
-        heard, pushed = {name: [] for name in ("echo", "bci-decisions")}, {"echo": [], "bci-decisions": []}
+        heard = {"echo": [], "bci-decisions": []}
 
-        def listen(name: str, inlet: object) -> None:
+        def listen(name: str, inlet: TextInlet) -> None:
             while len(heard[name]) < DECISIONS:
                 heard[name] += [now() for _ in inlet.pull(1.0)]
 
         for name in heard:
             threading.Thread(target=listen, args=(name, listen_to(name)), daemon=True).start()
-        start, first = now(), 300
-        for index in range(first + WINDOW + EVERY * DECISIONS + 50):
-            stamps, samples = start + (index * CHUNK + np.arange(CHUNK)) / RATE_HZ, random.normal(0, 10, (CHUNK, 24))
-            if index >= first and (index - first) % EVERY == 0:
-                cues.push("attend", stamps[0])
-            turn = index - first - WINDOW + 1
-            waits = {0: "bci-decisions", 5: "echo"}.get(turn % EVERY) if turn >= 0 else None
-            samples[-1, 0] = waits == "echo"
-            time.sleep(max(stamps[-1] - now(), 0))
-            if waits:
-                pushed[waits].append(now())
-            eeg.push(samples, stamps)
+        pushed = push_stream(eeg, cues, random)
     for name, times in heard.items():
         ms = 1e3 * (np.array(times[:DECISIONS]) - pushed[name][:DECISIONS])
         print(f"{name}: median {np.median(ms):.2f} ms, 99th percentile {np.quantile(ms, 0.99):.2f} ms, of {len(ms)}")
@@ -74,4 +94,4 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["echo"]:
         echo()
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), sys.argv[1:] == ["console"])
+        main(Path(scratch), with_console=sys.argv[1:] == ["console"])

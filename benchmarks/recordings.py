@@ -71,7 +71,8 @@ def passes_when_shuffled(name: str, seed: int) -> bool:
 
 def main(what: str) -> None:
     if what == "stopping":
-        return stopping()
+        stopping()
+        return
     for kind in ("erp", "sustained"):
         names = [name for name, task in TASKS.items() if task["kind"] == kind]
         if what == "shuffled":

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from bci_app.analysis.scores import online_score
+from bci_app.analysis.scores import score_online
+from bci_app.storage.attempts import Attempt
 from bci_app.workflows import models, sessions
 from tests.support import protocol, records, setup
 
@@ -21,7 +22,7 @@ RUNS = {
 }
 
 
-def one_person(paradigm: str, person: int) -> list[list[dict]]:
+def one_person(paradigm: str, person: int) -> list[list[Attempt]]:
     name, decoder, trials, longest_s = RUNS[paradigm]
     with tempfile.TemporaryDirectory() as folder:
         rig, who = setup(Path(folder), attention=1), f"P{person}"
@@ -44,10 +45,10 @@ def main(paradigm: str, people: int) -> None:
     for name, runs in zip(
         ("published", "auto, fixed length", "auto, 90 % or undecided", "auto, 90 % or best guess"), results
     ):
-        score = online_score([record for run in runs for record in run])
+        score = score_online([record for run in runs for record in run])
         print(
-            f"  {name}: {score['correct']} of {score['decided']} right, {score['undecided']} undecided, "
-            f"{score['seconds']:.1f} s of stimulation, {score['bits_wall']:.2f} bits/min on the wall clock"
+            f"  {name}: {score.correct} of {score.decided} right, {score.undecided} undecided, "
+            f"{score.seconds_a_trial:.1f} s of stimulation, {score.bits_wall:.2f} bits/min on the wall clock"
         )
 
 

@@ -14,19 +14,20 @@ from unittest.mock import patch
 import numpy as np
 import psutil
 
+from bci_app.loop.status import Status
 from bci_app.simulation.simulator import Simulator
 from bci_app.workflows import sessions
 from tests.support import Scripted, calibrated, protocol, records, setup
 
 
-def main(real: bool, minutes: float, folder: Path) -> None:
+def main(minutes: float, folder: Path, *, real: bool) -> None:
     model = calibrated(protocol("attention-audio", familiarise=False), folder).model
     kinds = ("gap@{}+2", "stall@{}+0.3", "stall@{}+2", "nan@{}+0.2", "gap@{}+0.1", "restart@{}")
     starts = np.linspace(0, 60 * minutes, 20)[1:-1].round()
     faults = [kinds[index % len(kinds)].format(start) for index, start in enumerate(starts)]
     watched, process, deliver = [], psutil.Process(), Simulator._deliver
 
-    def watch(operator: Scripted, status: object) -> None:
+    def watch(operator: Scripted, status: Status) -> None:
         if status.finished > (watched[-1][0] if watched else 0):
             watched.append((status.finished, process.memory_info().rss / 2**20, time.process_time()))
 
@@ -54,7 +55,7 @@ def main(real: bool, minutes: float, folder: Path) -> None:
     )
     print(f"  {len(missing) - unexplained} sent while reconnecting, {unexplained} unexplained")
     print(
-        f"  {planned} trials planned: {Counter(trial['status'] for trial in trials)}; "
+        f"  {planned} trials planned: {Counter(trial.status.value for trial in trials)}; "
         f"{len(recording.decisions)} decisions"
     )
     _, megabytes, cpu_s = np.array(watched).T
@@ -68,4 +69,4 @@ def main(real: bool, minutes: float, folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(sys.argv[1] == "real", float(sys.argv[2]), Path(scratch))
+        main(float(sys.argv[2]), Path(scratch), real=sys.argv[1] == "real")

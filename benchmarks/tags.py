@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from bci_app.study import per_session, tags
+from bci_app.study import tags
 from bci_app.study.inputs import Options, find_items
 from bci_app.study.tasks import Runner
 from bci_app.workflows import sessions
@@ -22,14 +22,15 @@ CHOSEN = protocol(
 )
 
 
-def record(person: int, attention: float) -> dict:
+def record(person: int, attention: float) -> tags.SessionWords:
     with tempfile.TemporaryDirectory() as folder:
         rig = setup(Path(folder), attention, channels=("Fz", "Cz", "Pz", "Oz"))
         session = sessions.calibrate(CHOSEN, f"P{person}", rig, person, train=False).session
-        return per_session.words(find_items([session.folder], None, False)[0][0], "auto")
+        (item,), _ = find_items([session.folder])
+        return tags.cut_words(item, "auto")
 
 
-def rejects(usual: list[dict], keen: list[dict], seed: int, planted: bool) -> tuple[bool, bool]:
+def rejects(usual: list[dict], keen: list[dict], seed: int, *, planted: bool) -> tuple[bool, bool]:
     random, drawn = np.random.default_rng(seed), []
     for person in random.permutation(len(usual))[:12]:
         dealt = np.repeat(random.permutation(CHOSEN.tags * 40), 3)
@@ -42,15 +43,15 @@ def rejects(usual: list[dict], keen: list[dict], seed: int, planted: bool) -> tu
             }
         )
     with tempfile.TemporaryDirectory() as cache:
-        words = tags.pooled([str(number) for number in range(12)], drawn)
-        found = tags.tag_statistics(words, CHOSEN, Options(permutations=1000), Runner(Path(cache), jobs=1))
-    return found["permanova"]["p_value"] < 0.05, min(pair["p_value"] for pair in found["pairs"]) < 0.05
+        words = tags.pool_words([str(number) for number in range(12)], drawn)
+        found = tags.compare_tags(words, CHOSEN, Options(permutations=1000), Runner(Path(cache), jobs=1))
+    return found.permanova.p_value < 0.05, found.pairs["p_value"].min() < 0.05
 
 
 def main(studies: int) -> None:
     usual, keen = (Parallel(-1)(delayed(record)(person, attention) for person in range(24)) for attention in (1, 2))
     for planted, count in ((True, studies // 10), (False, studies)):
-        results = Parallel(-1)(delayed(rejects)(usual, keen, seed, planted) for seed in range(count))
+        results = Parallel(-1)(delayed(rejects)(usual, keen, seed, planted=planted) for seed in range(count))
         print(
             f"planted {planted}: of {count} studies, PERMANOVA and any pair reject in",
             *np.sum(results, axis=0),

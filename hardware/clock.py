@@ -6,19 +6,27 @@ from typing import Protocol
 
 from hardware.lsl import local_clock
 
+_SPIN_S = 0.004
+
 
 class Clock(Protocol):
+    """Moments are in seconds, from an arbitrary start."""
+
     virtual: bool
     poll_s: float  # how long a loop should sleep between two looks at the world
 
     def now(self) -> float: ...
 
-    def sleep(self, seconds: float) -> None: ...
+    def sleep(self, seconds: float) -> None:
+        """Wait for about this long; it may overshoot by milliseconds."""
 
-    def wait_precisely(self, moment: float) -> None: ...
+    def wait_precisely(self, moment: float) -> None:
+        """Wait until this moment, and as little longer as can be."""
 
 
 class LslClock:
+    """Real time, as LSL stamps its samples on this machine."""
+
     virtual = False
     poll_s = 0.004
 
@@ -33,7 +41,7 @@ class LslClock:
 
     def wait_precisely(self, moment: float) -> None:
         """Sleep, then spin for the last milliseconds, which a sleep may overshoot."""
-        self.sleep(moment - self.now() - 0.004)
+        self.sleep(moment - self.now() - _SPIN_S)
         while self.now() < moment:
             pass
 

@@ -24,17 +24,23 @@ class XKeys:
         from Xlib import XK, display
 
         self._display = display.Display()
-        symbols = {XK.XK_Escape: "escape", XK.XK_space: "space", XK.XK_Return: "return", XK.XK_KP_Enter: "return"}
+        symbols = {
+            XK.XK_Escape: "escape",
+            XK.XK_space: "space",
+            XK.XK_Return: "return",
+            XK.XK_KP_Enter: "return",
+        }
         self._names = {self._display.keysym_to_keycode(symbol): name for symbol, name in symbols.items()}
 
     def held_keys(self) -> list[str]:
         from Xlib.error import ConnectionClosedError
 
         try:
-            bits = int.from_bytes(bytes(self._display.query_keymap()), "little")
+            keymap = bytes(self._display.query_keymap())
         except (ConnectionClosedError, OSError) as error:
             raise DeviceError(DISPLAY_LOST) from error
-        return [name for code, name in self._names.items() if bits >> code & 1]
+        held_bits = int.from_bytes(keymap, "little")  # one for each key code
+        return [name for code, name in self._names.items() if held_bits & (1 << code)]
 
     def close(self) -> None:
         from Xlib.error import ConnectionClosedError

@@ -15,13 +15,17 @@ from hardware.scene import BACKGROUND, Disc, Scene, Shape, Text
 
 OPERATORS_SCREEN = 1  # the main monitor, where the terminal or the console is taken to be
 _PROBE_S = 60
+_CACHED_SHAPES = 256
 
 
 class Display(Protocol):
+    """What a session needs of the participant's screen."""
+
     may_cover_operator: bool
     on_lost: Callable[[DeviceError], None]  # called at once if the connection to the desktop breaks
 
-    def show(self, scene: Scene) -> None: ...
+    def show(self, scene: Scene) -> None:
+        """Replace all that is on the screen."""
 
     def keys(self) -> list[str]:
         """Names of the keys pressed since the last call: "space", "escape", "return", "1", "p" and so on."""
@@ -42,9 +46,10 @@ def window_possible() -> bool:
     probe = [sys.executable, "-c", "import pyglet; pyglet.window.Window(visible=False).close()"]
     nothing = subprocess.DEVNULL  # on Windows a child hangs at start if it shares an input pipe that is being read
     try:
-        return subprocess.run(probe, stdin=nothing, stdout=nothing, stderr=nothing, timeout=_PROBE_S).returncode == 0
+        result = subprocess.run(probe, stdin=nothing, stdout=nothing, stderr=nothing, timeout=_PROBE_S)
     except (subprocess.TimeoutExpired, OSError):
         return False
+    return result.returncode == 0
 
 
 _XHandler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
@@ -64,7 +69,8 @@ class _XConnection:
 
     def probe(self) -> None:
         """OpenGL crashes on a dead connection, so this must find out first."""
-        self._xlib.XSync(self._display, False)
+        discard_events = False
+        self._xlib.XSync(self._display, discard_events)
 
     def _handle(self, display: object) -> int:
         self._on_lost()
@@ -72,9 +78,11 @@ class _XConnection:
 
 
 class Window:
+    """A `Display` through PsychoPy. Screens count from 1, and `size` is in pixels."""
+
     _connection: ClassVar[_XConnection]  # Xlib may call it for as long as the process lives
 
-    def __init__(self, screen: int = 1, fullscreen: bool = True, size: tuple[int, int] = (1024, 640)) -> None:
+    def __init__(self, screen: int = 1, *, fullscreen: bool = True, size: tuple[int, int] = (1024, 640)) -> None:
         try:
             import pyglet
             from psychopy import event, logging, visual
@@ -89,8 +97,10 @@ class Window:
         if not 1 <= screen <= len(screens):
             raise DeviceError(f"Screen {screen} was asked for, but there are {len(screens)}. Set it under [display].")
         if fullscreen:
-            size = (screens[screen - 1].width, screens[screen - 1].height)
-        self._visual, self._event = visual, event
+            monitor = screens[screen - 1]
+            size = (monitor.width, monitor.height)
+        self._visual = visual
+        self._event = event
         self._window = visual.Window(
             size,
             screen=screen - 1,
@@ -103,9 +113,9 @@ class Window:
             autoLog=False,
         )
         self._window.mouseVisible = not fullscreen
-        self._closed = False
+        self._close_requested = False
         self._window.winHandle.push_handlers(on_close=self._on_close)
-        self._stimulus = lru_cache(256)(self._build)
+        self._get_stimulus = lru_cache(_CACHED_SHAPES)(self._build_stimulus)
         self._scene: Scene = ()
         self._fullscreen = fullscreen
         self._is_aside = False
@@ -129,22 +139,38 @@ class Window:
             raise DeviceError(DISPLAY_LOST)
 
     def _on_close(self) -> bool:
-        self._closed = True
+        """True keeps the window open, so that the session can stop in order, as for Esc."""
+        self._close_requested = True
         return True
 
-    def _build(self, shape: Shape) -> Any:
-        visual, window = self._visual, self._window
+    def _build_stimulus(self, shape: Shape) -> Any:
         if isinstance(shape, Text):
-            place = {"pos": (shape.x, shape.y), "height": shape.height, "wrapWidth": 1.2}
-            return visual.TextStim(window, shape.text, color=shape.colour, autoLog=False, **place)
-        paint = {"fillColor": shape.colour, "lineColor": None, "autoLog": False}
+            return self._visual.TextStim(
+                self._window,
+                shape.text,
+                color=shape.colour,
+                pos=(shape.x, shape.y),
+                height=shape.height,
+                wrapWidth=1.2,
+                autoLog=False,
+            )
         if isinstance(shape, Disc):
-            return visual.Circle(window, shape.radius, edges=64, pos=(shape.x, shape.y), **paint)
-        return visual.ShapeStim(window, vertices=shape.points, **paint)
+            return self._visual.Circle(
+                self._window,
+                shape.radius,
+                edges=64,
+                pos=(shape.x, shape.y),
+                fillColor=shape.colour,
+                lineColor=None,
+                autoLog=False,
+            )
+        return self._visual.ShapeStim(
+            self._window, vertices=shape.points, fillColor=shape.colour, lineColor=None, autoLog=False
+        )
 
     def _draw(self) -> None:
         for shape in self._scene:
-            self._stimulus(shape).draw()
+            self._get_stimulus(shape).draw()
 
     def show(self, scene: Scene) -> None:
         self._scene = scene
@@ -165,7 +191,9 @@ class Window:
         if self._is_lost:
             raise DeviceError(DISPLAY_LOST)
         names = [name.removeprefix("num_").replace("enter", "return") for name in self._event.getKeys()]
-        return [*names, "escape"] if self._closed else names
+        if self._close_requested:
+            names.append("escape")
+        return names
 
     def step_aside(self) -> None:
         self._require_connection()
@@ -185,13 +213,15 @@ class Window:
 
     def close(self) -> None:
         if self._is_connected():
-            self._stimulus.cache_clear()
+            self._get_stimulus.cache_clear()
             self._window.close()
         else:
             self._window._closed = True  # or PsychoPy would try at exit, and crash
 
 
 class VirtualDisplay:
+    """A `Display` that keeps its scene, and gives the keys that are put in `pressed`."""
+
     def __init__(self) -> None:
         self.scene: Scene = ()
         self.pressed: deque[str] = deque()

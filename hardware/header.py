@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class StreamHeader:
-    """Labels, types and units are empty strings where the stream is silent."""
+    """Labels, types and units have one entry for each channel. They are empty strings where the stream is silent."""
 
     name: str
     rate_hz: float

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,13 +22,22 @@ _ANSWER_S = 1.0
 _SHORT_LOOK_S = 0.12
 _OUT_OF_SIGHT_S = 2.0  # the standing look asks about once a second
 _SETTLING_S = 1.0  # for which a stream may be missing from the standing look, which starts empty
+_BUFFER_S = 120
+
+
+class StampedText(NamedTuple):
+    stamp: float
+    text: str
 
 
 class EegSource(Protocol):
-    header: StreamHeader
-    offset_s: float
+    """What a session needs of an amplifier's stream."""
 
-    def pull(self, timeout_s: float) -> Chunk | None: ...
+    header: StreamHeader
+    offset_s: float  # what is added to the sender's stamps to put them on this machine's clock
+
+    def pull(self, timeout_s: float) -> Chunk | None:
+        """The next samples, or None if none come in this time."""
 
     def close(self) -> None: ...
 
@@ -47,11 +56,14 @@ class _Inlet:
 
     A connection can also die with no reset, as when a phone leaves the Wi-Fi, and liblsl never notices that. So a
     stream that has been silent for long, or out of sight, is opened anew as soon as it can be seen.
+
+    There are two ways to see a stream: the standing look, which is liblsl's continuous resolver, and a short look,
+    which asks once and waits.
     """
 
     _longest_silence_s: ClassVar[float]
 
-    def __init__(self, info: Any) -> None:
+    def __init__(self, info: lsl.StreamInfo) -> None:
         self._lsl = lsl.library()
         self._failures = (self._lsl.util.LostError, self._lsl.util.TimeoutError)
         self.name = info.name()
@@ -59,7 +71,7 @@ class _Inlet:
         self._host = info.hostname()
         self._inlet: Any = None
         self._in_doubt = False  # the connection may have died
-        self._looked = time.monotonic()
+        self._looked_at = time.monotonic()
         try:
             self._open(info, _FIRST_ANSWER_S)
         except self._failures as error:
@@ -72,51 +84,54 @@ class _Inlet:
     def is_connected(self) -> bool:
         return self._inlet is not None and not self._in_doubt
 
-    def _open(self, info: Any, timeout_s: float) -> None:
-        inlet = self._lsl.StreamInlet(info, max_buflen=120, recover=False)
+    def _open(self, info: lsl.StreamInfo, timeout_s: float) -> None:
+        inlet = self._lsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
         inlet.open_stream(timeout_s)  # first, since samples are kept from here on, and the rest takes most of a second
         self._accept(inlet.info(timeout_s))
         inlet.time_correction(timeout_s + 1)
         self._inlet = inlet
         self._in_doubt = False
-        self._heard = self._seen = time.monotonic()
+        self._heard_at = time.monotonic()  # when a sample last came
+        self._seen_at = self._heard_at  # when the standing look last had the stream
         self._measure_offset()
 
-    def _accept(self, info: Any) -> None:
+    def _accept(self, info: lsl.StreamInfo) -> None:
         """Look at a stream's full header before any sample is taken from it."""
 
     def _measure_offset(self) -> None:
-        offset = self._inlet.time_correction(1.0)
-        self.offset_s = offset if abs(offset) > _SAME_CLOCK_S else 0.0
-        self._measured = time.monotonic()
+        offset_s = self._inlet.time_correction(_ANSWER_S)
+        self.offset_s = offset_s if abs(offset_s) > _SAME_CLOCK_S else 0.0
+        self._measured_at = time.monotonic()
 
-    def _sightings(self, streams: Sequence[Any]) -> list[Any]:
-        return lsl.matching(streams, "", self.name, self._host)
+    def _find_ours(self, streams: Sequence[lsl.StreamInfo]) -> list[lsl.StreamInfo]:
+        return lsl.matching(streams, kind="", name=self.name, host=self._host)
 
     def _review_link(self) -> None:
+        """Doubt the connection if its stream has been silent, or out of sight, for too long."""
         now = time.monotonic()
-        if now - self._heard > self._longest_silence_s:
+        if now - self._heard_at > self._longest_silence_s:
             self._in_doubt = True
-        if now - self._looked > _SHORT_LOOK_S:
-            self._looked = now
-            if self._sightings(self._resolver.results()):
-                self._seen = now
-            elif now - max(self._seen, self._heard) > _SETTLING_S:
+        if now - self._looked_at > _SHORT_LOOK_S:
+            self._looked_at = now
+            if self._find_ours(self._resolver.results()):
+                self._seen_at = now
+            elif now - max(self._seen_at, self._heard_at) > _SETTLING_S:
                 self._in_doubt = True
 
     def _reconnect(self) -> None:
         """Short looks find a restarted stream soonest. The standing one also hears the answers of a slow network."""
-        found = self._sightings(self._lsl.resolve_streams(_SHORT_LOOK_S))
-        if not found and time.monotonic() - self._heard > 2 * _OUT_OF_SIGHT_S:
-            found = self._sightings(self._resolver.results())
+        found = self._find_ours(self._lsl.resolve_streams(_SHORT_LOOK_S))
+        if not found and time.monotonic() - self._heard_at > 2 * _OUT_OF_SIGHT_S:
+            found = self._find_ours(self._resolver.results())
         if self._inlet is not None and self._inlet.samples_available():
             return  # it has come back by itself, with all that it held back
-        if len({info.uid() for info in found}) == 1:
+        distinct = {info.uid() for info in found}
+        if len(distinct) == 1:
             with suppress(*self._failures):
                 self._open(found[0], _ANSWER_S)
 
-    def _pull(self, timeout_s: float, most: int) -> Chunk | None:
-        chunk = self._take(timeout_s, most)
+    def _pull(self, timeout_s: float, most_samples: int) -> Chunk | None:
+        chunk = self._take(timeout_s, most_samples)
         if chunk is None:
             self._review_link()
             if not self.is_connected:
@@ -127,21 +142,23 @@ class _Inlet:
     def _note_loss(self) -> None:
         """Samples may be missing from here until the next that comes."""
 
-    def _take(self, timeout_s: float, most: int) -> Chunk | None:
+    def _take(self, timeout_s: float, most_samples: int) -> Chunk | None:
         if self._inlet is None:
             return None
         try:
-            if time.monotonic() - self._measured > _MEASURE_EVERY_S:
+            if time.monotonic() - self._measured_at > _MEASURE_EVERY_S:
                 self._measure_offset()
-            samples, stamps = self._inlet.pull_chunk(timeout_s, most, min_samples=1, as_numpy=True)
+            samples, stamps = self._inlet.pull_chunk(timeout_s, most_samples, min_samples=1, as_numpy=True)
         except self._failures:
             self._inlet = None
             return None
         if not len(stamps):
             return None
-        self._heard = time.monotonic()
+        self._heard_at = time.monotonic()
         self._in_doubt = False
-        return samples, stamps + self.offset_s if self.offset_s else stamps
+        if self.offset_s:
+            stamps = stamps + self.offset_s
+        return samples, stamps
 
     def close(self) -> None:
         self._inlet = None
@@ -149,24 +166,37 @@ class _Inlet:
 
 
 class EegInlet(_Inlet):
+    """An `EegSource` on LSL. A stream that comes back with other channels or another rate is refused."""
+
     header: StreamHeader
     _longest_silence_s = 2.0
 
-    def _accept(self, info: Any) -> None:
+    def _accept(self, info: lsl.StreamInfo) -> None:
         if info.channel_format() == self._lsl.cf_string or info.nominal_srate() <= 0:
             raise DeviceError(f"Stream {lsl.describe(info)} is not regularly sampled numbers. Choose the EEG stream.")
-        rows, channel = [], info.desc().child("channels").child("channel")
-        for _ in range(info.channel_count()):
-            rows.append([channel.child_value(key) or "" for key in ("label", "type", "unit")])
-            channel = channel.next_sibling("channel")
-        labels, types, units = zip(*rows)
-        header = StreamHeader(info.name(), info.nominal_srate(), labels, types, units)
-        _refuse_change(getattr(self, "header", header), header)
+        header = _read_header(info)
+        if hasattr(self, "header"):  # it has been open before
+            _refuse_change(self.header, header)
         self.header = header
 
     def pull(self, timeout_s: float) -> Chunk | None:
         """Wait for the first sample, then take whatever else is there."""
-        return self._pull(timeout_s, 512)
+        return self._pull(timeout_s, most_samples=512)
+
+
+def _read_header(info: lsl.StreamInfo) -> StreamHeader:
+    labels = []
+    types = []
+    units = []
+    channel = info.desc().child("channels").child("channel")
+    for _ in range(info.channel_count()):
+        labels.append(channel.child_value("label") or "")
+        types.append(channel.child_value("type") or "")
+        units.append(channel.child_value("unit") or "")
+        channel = channel.next_sibling("channel")
+    return StreamHeader(
+        name=info.name(), rate_hz=info.nominal_srate(), labels=tuple(labels), types=tuple(types), units=tuple(units)
+    )
 
 
 class TextInlet(_Inlet):
@@ -178,15 +208,19 @@ class TextInlet(_Inlet):
     def _note_loss(self) -> None:
         self.outages += 1
 
-    def pull(self, timeout_s: float) -> list[tuple[float, str]]:
+    def pull(self, timeout_s: float) -> list[StampedText]:
         """Stamps and texts. Numeric codes come as their digits, and bytes that are not UTF-8 are replaced."""
-        chunk = self._pull(timeout_s, 64)
+        chunk = self._pull(timeout_s, most_samples=64)
         if chunk is None:
             return []
-        return [
-            (float(stamp), row[0].decode(errors="replace") if isinstance(row[0], bytes) else f"{row[0]:.10g}")
-            for row, stamp in zip(*chunk)
-        ]
+        samples, stamps = chunk
+        return [StampedText(float(stamp), _decode_text(channels[0])) for channels, stamp in zip(samples, stamps)]
+
+
+def _decode_text(value: bytes | float) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return f"{value:.10g}"
 
 
 class VirtualEeg:
@@ -199,7 +233,9 @@ class VirtualEeg:
         self._chunks: deque[tuple[Chunk, StreamHeader]] = deque()
 
     def push(self, samples: np.ndarray, stamps: np.ndarray, header: StreamHeader | None = None) -> None:
-        self._chunks.append(((samples, stamps), header or self.header))
+        """Queue samples by channels. Another `header` stands for a streamer that restarted with other settings."""
+        chunk = (samples, stamps)
+        self._chunks.append((chunk, header or self.header))
 
     def pull(self, timeout_s: float) -> Chunk | None:
         if not self._chunks:

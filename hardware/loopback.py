@@ -8,46 +8,109 @@ import numpy as np
 from scipy import signal
 
 from hardware.errors import DeviceError
-from hardware.sound import CardSettings, output_delay, sensible
+from hardware.sound import CardSettings, output_delay, trust_latency
 from hardware.sound_devices import find_device, find_input, portaudio
 
 _BURSTS = 5
 _BURST_S = 0.02
 _EVERY_S = 0.6
+_LEAST_PEAK_RATIO = 20  # of an echo's correlation with the burst, to the median correlation
+_LEAST_PEAK = 1e-3
 
 
 @dataclass(frozen=True)
 class Input:
+    """Where the cable comes in."""
+
     device: str = ""  # empty takes the card's own
     channel: int = 1
 
 
 @dataclass(frozen=True)
 class RoundTrip:
+    """The delay from playing a sample to recording it."""
+
     frames: int
     reported_frames: int  # the part that the driver knows of, and markers already allow for
     rate_hz: int
 
     @property
     def latency_s(self) -> float:
+        """The part that the driver does not know of."""
         return (self.frames - self.reported_frames) / self.rate_hz
 
 
 def measure(card: CardSettings, output: int, source: Input) -> RoundTrip:
-    """Channels count from 1. Input and output share one stream, so the count of frames between them is exact."""
-    every = round(_EVERY_S * card.rate_hz)
-    time_s = np.arange(round(_BURST_S * card.rate_hz)) / card.rate_hz
-    burst = 0.2 * signal.chirp(time_s, 300, _BURST_S, 7000) * np.hanning(len(time_s))
-    played = np.concatenate([np.zeros(every), np.tile(np.pad(burst, (0, every - len(burst))), _BURSTS)])
+    """Play a few chirps on one output, and find their echoes at the input by cross-correlation.
+
+    Channels count from 1. Input and output share one stream, so the count of frames between them is exact.
+    """
+    slot_frames = round(_EVERY_S * card.rate_hz)
+    burst = _make_burst(card.rate_hz)
+    slot = np.pad(burst, (0, slot_frames - len(burst)))
+    played = np.concatenate([np.zeros(slot_frames), np.tile(slot, _BURSTS)])  # the first slot is silent
     heard, reported_s = _play_and_record(card, played, output, source)
-    likeness = [np.abs(signal.correlate(piece, burst, "valid")) for piece in heard[every:].reshape(_BURSTS, every)]
-    lags = [int(row.argmax()) for row in likeness if row.max() > max(20 * np.median(row), 1e-3)]
-    agreed = [lag for lag in lags if sum(abs(lag - other) <= 1 for other in lags) > _BURSTS // 2]
-    if not agreed:
+    heard_slots = heard[slot_frames:].reshape(_BURSTS, slot_frames)
+    lags = _keep_agreeing(_find_echoes(heard_slots, burst))
+    if not lags:
         raise DeviceError(
             f"No steady echo came back. Connect output {output} to input {source.channel}, and raise its gain."
         )
-    return RoundTrip(round(float(np.median(agreed))), round(reported_s * card.rate_hz), card.rate_hz)
+    return RoundTrip(
+        frames=round(float(np.median(lags))), reported_frames=round(reported_s * card.rate_hz), rate_hz=card.rate_hz
+    )
+
+
+def _make_burst(rate_hz: int) -> np.ndarray:
+    time_s = np.arange(round(_BURST_S * rate_hz)) / rate_hz
+    return 0.2 * signal.chirp(time_s, f0=300, t1=_BURST_S, f1=7000) * np.hanning(len(time_s))
+
+
+def _find_echoes(slots: np.ndarray, burst: np.ndarray) -> list[int]:
+    """The lag in frames, for each row of bursts by frames that holds a clear echo."""
+    lags = []
+    for slot in slots:
+        likeness = np.abs(signal.correlate(slot, burst, mode="valid"))
+        if likeness.max() > max(_LEAST_PEAK_RATIO * np.median(likeness), _LEAST_PEAK):
+            lags.append(int(likeness.argmax()))
+    return lags
+
+
+def _keep_agreeing(lags: list[int]) -> list[int]:
+    """Those on which most of the bursts agree, to within one frame."""
+    agreed = []
+    for lag in lags:
+        alike = [other for other in lags if abs(lag - other) <= 1]
+        if len(alike) > _BURSTS // 2:
+            agreed.append(lag)
+    return agreed
+
+
+class _Take:
+    """The audio callback that plays on one output and records one input, and what it gathers."""
+
+    def __init__(self, played: np.ndarray, output_channel: int, input_channel: int) -> None:
+        self.heard = np.zeros(len(played))
+        self.output_delays_s: list[float] = []  # as the driver reports them, where they can be true
+        self.done = threading.Event()
+        self._played = played
+        self._output_column = output_channel - 1
+        self._input_column = input_channel - 1
+        self._position = 0
+
+    def exchange(self, incoming: np.ndarray, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
+        start = self._position
+        piece = self._played[start : start + frames]
+        count = len(piece)
+        delay_s = output_delay(time.outputBufferDacTime, time.currentTime)
+        if delay_s is not None:
+            self.output_delays_s.append(delay_s)
+        out.fill(0)
+        out[:count, self._output_column] = piece
+        self.heard[start : start + count] = incoming[:count, self._input_column]
+        self._position += count
+        if count < frames:
+            self.done.set()
 
 
 def _play_and_record(card: CardSettings, played: np.ndarray, output: int, source: Input) -> tuple[np.ndarray, float]:
@@ -58,38 +121,27 @@ def _play_and_record(card: CardSettings, played: np.ndarray, output: int, source
     if source.channel > partner.inputs:
         raise DeviceError(f'"{partner.name}" has {partner.inputs} inputs, and no input {source.channel}. Name another.')
     buffer_s = device.buffer_for(card.buffer_s)
-    heard = np.zeros(len(played))
-    position = 0
-    done = threading.Event()
-    ahead: list[float | None] = []
-
-    def callback(incoming: np.ndarray, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
-        nonlocal position
-        piece = played[position : position + frames]
-        ahead.append(output_delay(time.outputBufferDacTime, time.currentTime))
-        out.fill(0)
-        out[: len(piece), output - 1] = piece
-        heard[position : position + len(piece)] = incoming[: len(piece), source.channel - 1]
-        position += len(piece)
-        if len(piece) < frames:
-            done.set()
-
+    input_width = min(max(source.channel, 2), partner.inputs)
+    take = _Take(played, output_channel=output, input_channel=source.channel)
     try:
         with sd.Stream(
             samplerate=card.rate_hz,
             device=(partner.index, device.index),
-            channels=(min(max(source.channel, 2), partner.inputs), device.width_for(card.highest_channel)),
+            channels=(input_width, device.width_for(card.highest_channel)),
             dtype="float32",
             latency=buffer_s,
             extra_settings=(partner.host_settings(), device.host_settings()),
-            callback=callback,
+            callback=take.exchange,
         ) as stream:
-            done.wait(len(played) / card.rate_hz + 5)
-            input_s, output_s = stream.latency
+            take.done.wait(len(played) / card.rate_hz + 5)
+            nominal_input_s, nominal_output_s = stream.latency
     except (sd.PortAudioError, ValueError) as error:
         raise DeviceError(
             f'Input {source.channel} of "{partner.name}" did not open ({error}). Choose another.'
         ) from error
-    delays_s = [delay_s for delay_s in ahead if delay_s and device.reports_output_times]
-    delays_s = delays_s or [sensible(output_s, buffer_s)]
-    return heard, sensible(input_s, 0) + float(np.median(delays_s))
+    input_s = trust_latency(nominal_input_s, otherwise_s=0.0)
+    if device.reports_output_times and take.output_delays_s:
+        output_s = float(np.median(take.output_delays_s))
+    else:
+        output_s = trust_latency(nominal_output_s, otherwise_s=buffer_s)
+    return take.heard, input_s + output_s

@@ -12,6 +12,9 @@ import numpy as np
 from hardware.errors import DeviceError
 from hardware.header import StreamHeader
 
+StreamInfo = Any  # pylsl's description of a stream; pylsl is imported only when it is needed
+
+_LEAST_NETWORK_LOOK_S = 1.0
 _LOOPBACK = {
     "ports": {"IPv6": "disable"},
     "multicast": {
@@ -25,20 +28,23 @@ _LOOPBACK = {
     "log": {"level": "-3"},
     "lab": {"KnownPeers": "{127.0.0.1}"},
 }
-_network: bool | None = None
+_network: bool | None = None  # whether LSL reaches beyond this machine; None until that is fixed
 
 
 def loopback_config() -> str:
     """The text of an lsl_api.cfg that keeps to this machine."""
-    text = "".join(
-        f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
-        for section, values in _LOOPBACK.items()
-    )
-    group = re.sub(r"\W", "", os.environ.get("BCI_LSL_SESSION", ""))
-    return text + f"SessionID = {group}\n" * bool(group)
+    lines = []
+    for section, values in _LOOPBACK.items():
+        lines.append(f"[{section}]")
+        for key, value in values.items():
+            lines.append(f"{key} = {value}")
+    session_id = re.sub(r"\W", "", os.environ.get("BCI_LSL_SESSION", ""))
+    if session_id:
+        lines.append(f"SessionID = {session_id}")  # it belongs under [lab], which comes last
+    return "\n".join(lines) + "\n"
 
 
-def library(network: bool | None = None) -> Any:
+def library(*, network: bool | None = None) -> Any:
     """Return pylsl. The first call fixes the scope for the process: this machine, unless `network` is true."""
     global _network
     try:
@@ -58,39 +64,44 @@ def library(network: bool | None = None) -> Any:
 
 
 def local_clock() -> Callable[[], float]:
+    """The function that reads LSL's clock, in seconds."""
     return library().local_clock
 
 
-def visible_streams(wait_s: float = 0.5) -> list[Any]:
-    """Every stream in scope. Callers filter in Python, so no name ever becomes part of a query."""
-    return list(
-        {info.uid(): info for info in library().resolve_streams(max(wait_s, 1.0) if _network else wait_s)}.values()
-    )
+def visible_streams(wait_s: float = 0.5) -> list[StreamInfo]:
+    """Every stream in scope, once. Callers filter in Python, so no name ever becomes part of a query."""
+    pylsl = library()
+    if _network:
+        wait_s = max(wait_s, _LEAST_NETWORK_LOOK_S)
+    by_uid = {info.uid(): info for info in pylsl.resolve_streams(wait_s)}
+    return list(by_uid.values())
 
 
-def describe(info: Any) -> str:
+def describe(info: StreamInfo) -> str:
+    """A stream in one line, for a message."""
     return f'"{info.name()}" ({info.type()}, {info.channel_count()} ch, {info.nominal_srate():g} Hz, {info.hostname()})'
 
 
-def matching(streams: Sequence[Any], kind: str, name: str, host: str) -> list[Any]:
-    """Streams with this name or, if no name is given, of this type."""
-    return [
-        info
-        for info in streams
-        if (info.name() == name if name else info.type().casefold() == kind.casefold())
-        and (not host or info.hostname().casefold() == host.casefold())
-    ]
+def matching(streams: Sequence[StreamInfo], kind: str, name: str, host: str) -> list[StreamInfo]:
+    """Streams with this name or, if no name is given, of this type. An empty `host` allows any."""
+    if name:
+        found = [info for info in streams if info.name() == name]
+    else:
+        found = [info for info in streams if info.type().casefold() == kind.casefold()]
+    if host:
+        found = [info for info in found if info.hostname().casefold() == host.casefold()]
+    return found
 
 
 class StreamAbsent(DeviceError):
     """`others` are the streams of the wanted type that are there under another name."""
 
-    def __init__(self, message: str, others: Sequence[Any]) -> None:
+    def __init__(self, message: str, others: Sequence[StreamInfo]) -> None:
         super().__init__(message)
         self.others = others
 
 
-def find_stream(kind: str, name: str = "", host: str = "", timeout_s: float = 10.0) -> Any:
+def find_stream(kind: str, name: str = "", host: str = "", timeout_s: float = 10.0) -> StreamInfo:
     """The one matching stream. Two matches are refused, since either might be on another person's head."""
     deadline = time.monotonic() + timeout_s
     while True:
@@ -100,21 +111,26 @@ def find_stream(kind: str, name: str = "", host: str = "", timeout_s: float = 10
             return found[0]
         if found:
             raise DeviceError(
-                f"{len(found)} streams match: {'; '.join(map(describe, found))}. "
+                f"{len(found)} streams match: {_list_streams(found)}. "
                 "Switch one off, or choose with stream and host under [eeg] in the rig file."
             )
         if time.monotonic() >= deadline:
-            raise StreamAbsent(_explain_absence(kind, name, seen), matching(seen, kind, "", ""))
+            others = matching(seen, kind, name="", host="")
+            raise StreamAbsent(_explain_absence(kind, name, seen), others)
 
 
-def _explain_absence(kind: str, name: str, seen: Sequence[Any]) -> str:
+def _list_streams(streams: Sequence[StreamInfo]) -> str:
+    return "; ".join(describe(info) for info in streams) or "nothing"
+
+
+def _explain_absence(kind: str, name: str, seen: Sequence[StreamInfo]) -> str:
     wanted = f'named "{name}"' if name else f"of type {kind}"
     if _network:
         scope = "the other computer is on a different network"
     else:
         scope = "it is on another computer or a phone (LSL's scope is this machine: pass --network)"
     return (
-        f"No stream {wanted} was found. Seen: {'; '.join(map(describe, seen)) or 'nothing'}. "
+        f"No stream {wanted} was found. Seen: {_list_streams(seen)}. "
         f"Likely causes: the streamer is off; {scope}; a firewall blocks ports 16571-16604."
     )
 
@@ -124,7 +140,10 @@ class TextOutlet:
 
     def __init__(self, name: str, kind: str) -> None:
         lsl = library()
-        self._outlet = lsl.StreamOutlet(lsl.StreamInfo(name, kind, 1, 0, "string", uuid.uuid4().hex))
+        info = lsl.StreamInfo(
+            name=name, type=kind, channel_count=1, nominal_srate=0, channel_format="string", source_id=uuid.uuid4().hex
+        )
+        self._outlet = lsl.StreamOutlet(info)
 
     def push(self, text: str, stamp: float) -> None:
         self._outlet.push_sample([text], stamp)
@@ -138,16 +157,24 @@ class EegOutlet:
 
     def __init__(self, header: StreamHeader) -> None:
         lsl = library()
-        info = lsl.StreamInfo(header.name, "EEG", len(header.labels), header.rate_hz, "float32", uuid.uuid4().hex)
+        info = lsl.StreamInfo(
+            name=header.name,
+            type="EEG",
+            channel_count=len(header.labels),
+            nominal_srate=header.rate_hz,
+            channel_format="float32",
+            source_id=uuid.uuid4().hex,
+        )
         channels = info.desc().append_child("channels")
-        for values in zip(header.labels, header.types, header.units):
+        for label, kind, unit in zip(header.labels, header.types, header.units):
             channel = channels.append_child("channel")
-            for key, value in zip(("label", "type", "unit"), values):
+            for key, value in {"label": label, "type": kind, "unit": unit}.items():
                 if value:
                     channel.append_child_value(key, value)
         self._outlet = lsl.StreamOutlet(info)
 
     def push(self, samples: np.ndarray, stamps: np.ndarray) -> None:
+        """Send samples by channels, with one stamp for each sample."""
         self._outlet.push_chunk(np.ascontiguousarray(samples, np.float32), stamps.tolist())
 
     def has_consumers(self) -> bool:

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 
-WHITE, GREY, BLUE, GREEN, RED, YELLOW = "#f2f2f2", "#8a8f98", "#3d8bff", "#2ecc71", "#e8413a", "#ffd23f"
+WHITE = "#f2f2f2"
+GREY = "#8a8f98"
+BLUE = "#3d8bff"
+GREEN = "#2ecc71"
+RED = "#e8413a"
+YELLOW = "#ffd23f"
 BACKGROUND = "#16181d"
 
 
@@ -25,14 +30,17 @@ class Disc:
 
 @dataclass(frozen=True)
 class Polygon:
-    points: tuple[tuple[float, float], ...]
+    points: tuple[tuple[float, float], ...]  # the x and y of each corner
     colour: str = WHITE
 
 
 Shape = Text | Disc | Polygon
-Scene = tuple[Shape, ...]
+Scene = tuple[Shape, ...]  # later shapes lie on top
 
 
 def box(left: float, bottom: float, width: float, height: float, colour: str) -> Polygon:
-    right, top = left + width, bottom + height
-    return Polygon(((left, bottom), (right, bottom), (right, top), (left, top)), colour)
+    """A filled rectangle."""
+    right = left + width
+    top = bottom + height
+    corners = ((left, bottom), (right, bottom), (right, top), (left, top))
+    return Polygon(corners, colour)

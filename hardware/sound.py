@@ -19,6 +19,8 @@ _WAKING_S = 6.0
 _PACE_EVERY_S = 0.5
 _STEADY_S = 0.004  # the slip in that time at which a card counts as awake
 _LOST_TIME_S = 0.015  # the slip that counts as an underrun, where the driver reports none
+_LONGEST_FADE_WAIT_S = 0.2
+_LONGEST_TRUE_DELAY_S = 1.0
 _log = logging.getLogger(__name__)
 
 
@@ -33,17 +35,20 @@ class Routing:
         """From frames by four outputs to frames by device channels, of which there are `width` at least."""
         routed = np.zeros((len(samples), max(width, *self.channels)), np.float32)
         for column, name, channel, level in zip(samples.T, OUTPUTS, self.channels, self.levels):
-            if not (peak := float(np.abs(column).max(initial=0))):
+            peak = float(np.abs(column).max(initial=0))
+            if peak == 0:
                 continue
             if not channel:
                 raise DeviceError(f"This sound needs {name}, which has no channel. Set it under [sound.channels].")
-            if not peak * level <= 1:
+            if not peak * level <= 1:  # written so that NaN is refused too
                 raise DeviceError(f"The sound for {name} would clip (peak {peak * level:.2f}). Lower its level.")
             routed[:, channel - 1] += column * level
         return routed
 
 
 class Sound(Protocol):
+    """What a session needs of a sound card. It plays one clip at a time."""
+
     rate_hz: int
     underruns: int
     routing: Routing
@@ -65,6 +70,8 @@ class Sound(Protocol):
 
 @dataclass(frozen=True)
 class CardSettings:
+    """Which card to open, and how."""
+
     name: str
     host_api: str = ""  # empty takes the best
     rate_hz: int = 48000
@@ -79,20 +86,22 @@ class _Pace:
     def __init__(self, mixer: Mixer, clock: Clock) -> None:
         self._mixer = mixer
         self._clock = clock
-        self._looked = clock.now()
+        self._looked_at = clock.now()
         self._origin = math.inf
 
-    def slip_s(self) -> float | None:
+    def measure_slip_s(self) -> float | None:
         """How far the time of any given sample has moved since the last look; None until the next is due."""
-        if self._clock.now() - self._looked < _PACE_EVERY_S or not self._mixer.position:
+        if self._clock.now() - self._looked_at < _PACE_EVERY_S or not self._mixer.position:
             return None
         before = self._origin
-        self._looked = self._clock.now()
+        self._looked_at = self._clock.now()
         self._origin = self._mixer.origin()
         return abs(self._origin - before)
 
 
 class SoundCard:
+    """A `Sound` through PortAudio. Opening it waits until the card keeps a steady pace, for some seconds at most."""
+
     def __init__(self, clock: Clock, settings: CardSettings, routing: Routing | None = None) -> None:
         sd = portaudio()
         self.rate_hz = settings.rate_hz
@@ -106,7 +115,7 @@ class SoundCard:
         self._clock = clock
         self._latency_s = settings.latency_s
         self._mixer = Mixer(self.rate_hz)
-        self._reported_s = self.buffer_s
+        self._nominal_delay_s = self.buffer_s
         try:
             self._stream = sd.OutputStream(
                 samplerate=self.rate_hz,
@@ -117,14 +126,14 @@ class SoundCard:
                 extra_settings=device.host_settings(),
                 callback=self._callback,
             )
-            self._reported_s = sensible(self._stream.latency, self.buffer_s)
+            self._nominal_delay_s = trust_latency(self._stream.latency, self.buffer_s)
             self._stream.start()
         except sd.PortAudioError as error:
             raise DeviceError(
                 f'Sound device "{device.name}" did not open at {self.rate_hz} Hz ({error}). Close other programs that '
                 f"use it, or set rate_hz under [sound]; its own rate is {device.rate_hz:g} Hz."
             ) from error
-        self._called = clock.now()
+        self._called_at = clock.now()
         self._reports_underruns = device.reports_underruns
         self._pace = _Pace(self._mixer, clock)
         self._wait_for_steady_pace()
@@ -136,24 +145,30 @@ class SoundCard:
         deadline = self._clock.now() + _WAKING_S
         while self._clock.now() < deadline:
             self._require_callbacks()
-            slip_s = self._pace.slip_s()
+            slip_s = self._pace.measure_slip_s()
             if slip_s is not None and slip_s < _STEADY_S:
                 return
             self._clock.sleep(0.02)
         _log.warning("The sound card does not keep a steady pace, so markers may be off. Choose another host_api.")
 
     def _callback(self, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
-        self._called = now = self._clock.now()
-        ahead = output_delay(time.outputBufferDacTime, time.currentTime) if self._reports_times else None
-        self.times_trusted = ahead is not None
-        self.underruns += bool(status.output_underflow)
-        self._mixer.fill(out, now + (self._reported_s if ahead is None else ahead))
+        now = self._clock.now()
+        self._called_at = now
+        delay_s = None
+        if self._reports_times:
+            delay_s = output_delay(time.outputBufferDacTime, time.currentTime)
+        self.times_trusted = delay_s is not None
+        if delay_s is None:
+            delay_s = self._nominal_delay_s
+        if status.output_underflow:
+            self.underruns += 1
+        self._mixer.fill(out, dac_time=now + delay_s)
 
     def play(self, samples: np.ndarray, at: float) -> None:
         routed = self.routing.apply(samples, self.width)
         self._let_fade()
         start = round((at - self._latency_s - self._mixer.origin()) * self.rate_hz)
-        self._mixer.clip = Clip(routed, max(start, self._mixer.position), len(routed))
+        self._mixer.clip = Clip(routed, start=max(start, self._mixer.position), length=len(routed))
 
     @property
     def start_frame(self) -> int:
@@ -165,23 +180,31 @@ class SoundCard:
         return self._mixer.origin() + self.start_frame / self.rate_hz + seconds + self._latency_s
 
     def stop(self) -> None:
-        if clip := self._mixer.clip:
+        clip = self._mixer.clip
+        if clip is not None:
             clip.fade = True
 
     def _let_fade(self) -> None:
         """Dropping a clip that still sounds would click."""
         self.stop()
-        clip, deadline = self._mixer.clip, self._clock.now() + 0.2
-        while clip and clip.begun and self._mixer.position < clip.start + clip.length and self._clock.now() < deadline:
+        deadline = self._clock.now() + _LONGEST_FADE_WAIT_S
+        while self._is_sounding() and self._clock.now() < deadline:
             self._clock.sleep(0.002)
+
+    def _is_sounding(self) -> bool:
+        clip = self._mixer.clip
+        return clip is not None and clip.begun and self._mixer.position < clip.start + clip.length
 
     def check(self) -> None:
         self._require_callbacks()
-        if not self._reports_underruns and (self._pace.slip_s() or 0) > _LOST_TIME_S:
+        if self._reports_underruns:
+            return
+        slip_s = self._pace.measure_slip_s()
+        if slip_s is not None and slip_s > _LOST_TIME_S:
             self.underruns += 1
 
     def _require_callbacks(self) -> None:
-        if self._clock.now() - self._called > _SILENT_CALLBACK_S:
+        if self._clock.now() - self._called_at > _SILENT_CALLBACK_S:
             raise DeviceError("The sound card stopped asking for samples. Plug it in again, then resume the session.")
 
     def close(self) -> None:
@@ -189,23 +212,28 @@ class SoundCard:
         self._stream.close(ignore_errors=True)
 
 
-def sensible(latency_s: float, otherwise_s: float) -> float:
-    """Some drivers report a latency of hours."""
-    return latency_s if 0 <= latency_s < 1 else otherwise_s
+def trust_latency(latency_s: float, otherwise_s: float) -> float:
+    """A driver's latency if it can be true, or else `otherwise_s`. Some drivers report a latency of hours."""
+    return latency_s if 0 <= latency_s < _LONGEST_TRUE_DELAY_S else otherwise_s
 
 
 def output_delay(dac_time: float, current_time: float) -> float | None:
     """How far ahead the driver says a buffer will sound, or None where that cannot be true."""
-    ahead = dac_time - current_time
-    return ahead if dac_time and current_time and 0 < ahead < 1 else None
+    if dac_time == 0 or current_time == 0:
+        return None
+    delay_s = dac_time - current_time
+    return delay_s if 0 < delay_s < _LONGEST_TRUE_DELAY_S else None
 
 
 class VirtualSound:
     """Keeps time and checks levels like a card, and plays nothing."""
 
     def __init__(self, clock: Clock, rate_hz: int = 16000, routing: Routing | None = None) -> None:
-        self.rate_hz, self.routing, self.underruns = rate_hz, routing or Routing(), 0
-        self._clock, self._start = clock, 0.0
+        self.rate_hz = rate_hz
+        self.routing = routing or Routing()
+        self.underruns = 0
+        self._clock = clock
+        self._start = 0.0
 
     def play(self, samples: np.ndarray, at: float) -> None:
         self.routing.apply(samples)

@@ -36,6 +36,8 @@ class Keyboard(Protocol):
 
 
 class Pipe:
+    """A `Keyboard` on a pipe or a file, which never proves that it is alive."""
+
     is_terminal = False
 
     def __init__(self, descriptor: int) -> None:
@@ -46,7 +48,7 @@ class Pipe:
         return Typed(self._read_text())
 
     def _read_text(self) -> str:
-        if not self._wait_for_bytes():
+        if not _wait_for_bytes(self._descriptor):
             return ""
         # Unbuffered, since a thread that waits inside sys.stdin holds a lock that Python needs to exit.
         data = os.read(self._descriptor, 4096)
@@ -56,24 +58,12 @@ class Pipe:
 
     def _decode(self, data: bytes) -> str:
         """Some shells send UTF-8 and some the system's code page, and a pipe does not say which."""
-        pending = self._decoder.getstate()[0]
+        pending, _ = self._decoder.getstate()
         try:
             return self._decoder.decode(data)
         except UnicodeDecodeError:
             self._decoder.reset()
             return (pending + data).decode(locale.getencoding(), errors="replace")
-
-    def _wait_for_bytes(self) -> bool:
-        if sys.platform == "win32":
-            from hardware.windows import pipe_is_empty
-
-            # A read that waits on a pipe hangs whatever else touches it: a child at start, or a library as it loads.
-            if pipe_is_empty(self._descriptor):
-                time.sleep(_WAIT_S)
-                return False
-            return True
-        else:
-            return bool(select.select([self._descriptor], [], [], _WAIT_S)[0])
 
 
 if sys.platform == "win32":
@@ -115,17 +105,26 @@ if sys.platform == "win32":
     def _is_terminal(descriptor: int) -> bool:
         return windows.console_mode(descriptor) is not None
 
+    def _wait_for_bytes(descriptor: int) -> bool:
+        # A read that waits on a pipe hangs whatever else touches it: a child at start, or a library as it loads.
+        if windows.pipe_is_empty(descriptor):
+            time.sleep(_WAIT_S)
+            return False
+        return True
+
 else:
     import termios
     import tty
 
     class Terminal(Pipe):
+        """It switches between whole lines and single keys, and is left taking lines when the program ends."""
+
         is_terminal = True
 
         def __init__(self, descriptor: int) -> None:
             super().__init__(descriptor)
             self._line_mode: list | None = None  # the settings to go back to
-            self._requested = 0.0
+            self._requested_at = 0.0
             self._reply_is_due = False
             self._output: int | None = None
             atexit.register(self._take_lines)
@@ -134,15 +133,18 @@ else:
             if key_by_key:
                 self._take_keys()
                 self._request_status()
-            elif not self._reply_is_due or time.monotonic() - self._requested > 2 * _REQUEST_EVERY_S:
-                self._take_lines()  # not before the last reply, which would be echoed
+            elif not self._expects_reply():  # in line mode, the reply would be echoed
+                self._take_lines()
             text = self._read_text()
             if _PART_OF_A_REPLY.search(text):  # or else Esc itself, which nothing follows
                 text += self._read_text()
             is_alive = _STATUS_REPLY in text
             if is_alive:
                 self._reply_is_due = False
-            return Typed(text.replace(_STATUS_REPLY, ""), is_alive)
+            return Typed(text.replace(_STATUS_REPLY, ""), is_alive=is_alive)
+
+        def _expects_reply(self) -> bool:
+            return self._reply_is_due and time.monotonic() - self._requested_at <= 2 * _REQUEST_EVERY_S
 
         def _take_keys(self) -> None:
             if self._line_mode is None:
@@ -162,9 +164,9 @@ else:
                 self._line_mode = None
 
         def _request_status(self) -> None:
-            if time.monotonic() - self._requested < _REQUEST_EVERY_S:
+            if time.monotonic() - self._requested_at < _REQUEST_EVERY_S:
                 return
-            self._requested = time.monotonic()
+            self._requested_at = time.monotonic()
             self._reply_is_due = True
             with suppress(OSError):  # a terminal that takes no output will not answer, and that is noticed
                 if self._output is None:
@@ -173,6 +175,10 @@ else:
 
     def _is_terminal(descriptor: int) -> bool:
         return os.isatty(descriptor)
+
+    def _wait_for_bytes(descriptor: int) -> bool:
+        readable, _, _ = select.select([descriptor], [], [], _WAIT_S)
+        return bool(readable)
 
 
 def open_keyboard() -> Keyboard | None:

@@ -18,6 +18,8 @@ _user32.GetAsyncKeyState.restype = ctypes.c_short
 
 _VIRTUAL_KEYS = {0x1B: "escape", 0x20: "space", 0x0D: "return"}
 _CLOSING_EVENTS = (2, 5, 6)  # the terminal closes, the user logs off, the system shuts down
+_ADD_HANDLER = True
+_REMOVE_HANDLER = False
 PROCESSED_INPUT = 0x01
 QUICK_EDIT = 0x40
 EXTENDED_FLAGS = 0x80  # without it, the QuickEdit bit is ignored
@@ -25,6 +27,8 @@ _Handler = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)
 
 
 class WindowsKeys:
+    """The `DesktopKeys` of Windows, which gives a negative state for a key that is down."""
+
     def held_keys(self) -> list[str]:
         return [name for code, name in _VIRTUAL_KEYS.items() if _user32.GetAsyncKeyState(code) < 0]
 
@@ -43,27 +47,33 @@ def on_terminal_closed(action: Callable[[], None]) -> Iterator[None]:
         return True
 
     handler = _Handler(handle)
-    _kernel32.SetConsoleCtrlHandler(handler, True)
+    _kernel32.SetConsoleCtrlHandler(handler, _ADD_HANDLER)
     try:
         yield
     finally:
-        _kernel32.SetConsoleCtrlHandler(handler, False)
+        _kernel32.SetConsoleCtrlHandler(handler, _REMOVE_HANDLER)
 
 
 def console_mode(descriptor: int) -> int | None:
     """None if it is no console. `isatty` cannot tell, as it is true for NUL."""
     mode = wintypes.DWORD()
-    handle = wintypes.HANDLE(msvcrt.get_osfhandle(descriptor))
-    return mode.value if _kernel32.GetConsoleMode(handle, ctypes.byref(mode)) else None
+    if not _kernel32.GetConsoleMode(_get_handle(descriptor), ctypes.byref(mode)):
+        return None
+    return mode.value
 
 
 def set_console_mode(descriptor: int, mode: int) -> None:
-    _kernel32.SetConsoleMode(wintypes.HANDLE(msvcrt.get_osfhandle(descriptor)), mode)
+    _kernel32.SetConsoleMode(_get_handle(descriptor), mode)
+
+
+def _get_handle(descriptor: int) -> wintypes.HANDLE:
+    return wintypes.HANDLE(msvcrt.get_osfhandle(descriptor))
 
 
 def switch_quick_edit_off(descriptor: int) -> None:
     """Until the program ends. With QuickEdit, one click starts a selection, which swallows Enter and Ctrl-C."""
-    if (mode := console_mode(descriptor)) is not None:
+    mode = console_mode(descriptor)
+    if mode is not None:
         set_console_mode(descriptor, (mode | EXTENDED_FLAGS | PROCESSED_INPUT) & ~QUICK_EDIT)
         atexit.register(set_console_mode, descriptor, mode)
 
@@ -71,9 +81,10 @@ def switch_quick_edit_off(descriptor: int) -> None:
 def pipe_is_empty(descriptor: int) -> bool:
     """False also for a closed pipe or a file, which can be read without waiting."""
     try:
-        return _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0] == 0
+        waiting_bytes, *_ = _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))
     except OSError:
         return False
+    return waiting_bytes == 0
 
 
 def typed_characters() -> str:

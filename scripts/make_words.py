@@ -5,27 +5,66 @@ from pathlib import Path
 
 import soundfile
 
-from bci_app.paradigms.hands import FINGERS, spoken
+from bci_app.paradigms.fingers.hands import FINGERS, name_finger
 from bci_app.workflows.speaking import Synthesiser
-from stimuli.speech import SHIPPED, file_stem
+from stimuli.speech import SHIPPED, make_file_stem
 
 PHRASES = (
-    *("Selected", "Undecided", "Your choice", "Take a break", "Finished. Thank you", "Paused"),
-    *("Left", "Right", "Neither", "Melodies", "Vibration", "Melodies and vibration"),
+    # Every paradigm
+    "Selected",
+    "Undecided",
+    "Your choice",
+    "Take a break",
+    "Finished. Thank you",
+    "Paused",
+    # Attention
+    "Left",
+    "Right",
+    "Neither",
+    "Melodies",
+    "Vibration",
+    "Melodies and vibration",
     "Two streams play at once. Attend to one side, or to neither",
-    *("Fingers", "Count the pulses on one finger", *map(spoken, FINGERS)),
-    *("Concentrate on your number", "Your number is", "Choose one of these", "Concentrate on your answer"),
-    *("How can I help you?", "Order", "Menu", "Reservation"),
-    *("What would you like to drink?", "Water", "Coffee", "Orange juice", "Is that all?", "Yes please", "Not yet"),
+    # Fingers
+    "Fingers",
+    "Count the pulses on one finger",
+    *map(name_finger, FINGERS),
+    # Intention
+    "Concentrate on your number",
+    "Your number is",
+    "Choose one of these",
+    "Concentrate on your answer",
+    # The example questions and their answers
+    "How can I help you?",
+    "Order",
+    "Menu",
+    "Reservation",
+    "What would you like to drink?",
+    "Water",
+    "Coffee",
+    "Orange juice",
+    "Is that all?",
+    "Yes please",
+    "Not yet",
 )
+NUMBERS = (*range(1, 100), *range(100, 1000, 100))  # the others up to 999 are stitched from these
+
+
+def punctuate(text: str) -> str:
+    """The last mark sets the voice's intonation."""
+    if text.endswith("?"):
+        return text
+    if text.endswith("00"):
+        return text + ","  # a hundred usually goes on
+    return text + "."
 
 
 def main() -> None:
-    synthesise = Synthesiser(Path(sys.argv[1]) if sys.argv[1:] else None)
-    for text in (*PHRASES, *map(str, range(1, 100)), *map(str, range(100, 1000, 100))):
-        ending = "" if text.endswith("?") else "," if text.endswith("00") else "."  # a hundred usually goes on
-        samples = synthesise(text + ending)
-        soundfile.write(SHIPPED / f"{file_stem(text)}.ogg", samples, synthesise.rate_hz, compression_level=0.5)
+    voice = Path(sys.argv[1]) if len(sys.argv) > 1 else None
+    synthesise = Synthesiser(voice)
+    for text in (*PHRASES, *map(str, NUMBERS)):
+        samples = synthesise(punctuate(text))
+        soundfile.write(SHIPPED / f"{make_file_stem(text)}.ogg", samples, synthesise.rate_hz, compression_level=0.5)
 
 
 if __name__ == "__main__":

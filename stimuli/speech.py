@@ -1,4 +1,7 @@
-"""Spoken words: the shipped clips, numbers stitched from them, and users' own WAV files."""
+"""Spoken words: the shipped clips, numbers stitched from them, and users' own WAV files.
+
+Samples are mono, and 1 is full scale. `folder` is where the user's own files are; "" means that there are none.
+"""
 
 import re
 import unicodedata
@@ -15,84 +18,135 @@ from stimuli.tones import apply_ramps
 
 SHIPPED = Path(__file__).parent / "words"
 WORD_RMS = 0.07
-_CREST = 7.0  # with that RMS, no tag can clip
+_CREST = 7.0  # the largest peak over the RMS; with that RMS, no tag can clip
+_LIMITING_ROUNDS = 20
+_JOIN_S = 0.04  # of silence between the clips of a number
+_RAMP_S = 0.003
+_MEASURING_RATE_HZ = 16000
+_LONGEST_STEM = 80
+_HEARD_CATEGORIES = ("L", "M", "N")  # Unicode's letters, marks and numbers
+_SILENCE_DB = 36  # below the loudest moment
+_POWER_WINDOW_S = 0.005
+
+# What a file must be like to count as a recording of speech.
+_SHORTEST_S = 0.05
 _LONGEST_S = 20
-_JOIN_S = 0.04
+_MOST_CHANNELS = 8
+_LOWEST_RATE_HZ = 4000
+_HIGHEST_RATE_HZ = 384_000
+_LEAST_RANGE = 1e-4
 
 
-def file_stem(text: str) -> str:
+@lru_cache(16)
+def render_words(text: str, rate_hz: int, seconds: float = 0.0, folder: str = "") -> np.ndarray:
+    """Mono samples at an RMS of `WORD_RMS`. With `seconds`, they take exactly that long, at the same pitch."""
+    join = np.zeros(round(_JOIN_S * rate_hz))
+    parts: list[np.ndarray] = []
+    for path in find_clips(text, folder):
+        if parts:
+            parts.append(join)
+        parts.append(_load_clip(path, rate_hz))
+    samples = np.concatenate(parts)
+    frames = round(seconds * rate_hz)
+    if frames:
+        samples = stretch(samples, frames, rate_hz)
+    return _set_level(apply_ramps(samples, _RAMP_S, rate_hz))
+
+
+def measure_natural_s(text: str, folder: str = "") -> float:
+    """How long it takes to say at full speed. Raises if it cannot be said."""
+    return sum(_measure_clip_s(path) + _JOIN_S for path in find_clips(text, folder)) - _JOIN_S
+
+
+def make_file_stem(text: str) -> str:
     """Letter case and punctuation are not heard, so "Tea, please!" is in tea-please.wav."""
-    heard = unicodedata.normalize("NFC", text.casefold())
-    spaced = "".join(sign if unicodedata.category(sign)[0] in "LMN" else " " for sign in heard)
-    return "-".join(spaced.split())[:80]
+    normalised = unicodedata.normalize("NFC", text.casefold())
+    spaced = "".join(character if _is_heard(character) else " " for character in normalised)
+    return "-".join(spaced.split())[:_LONGEST_STEM]
 
 
-def clips_for(text: str, folder: str = "") -> tuple[Path, ...]:
-    """The files that say this, one after the other. A file in `folder` comes before a shipped one."""
-    stem = file_stem(text)
-    own = (
-        [path for path in sorted(Path(folder).glob("*.[wW][aA][vV]")) if file_stem(path.stem) == stem] if folder else []
-    )
-    if stem and (found := next((path for path in [*own, SHIPPED / f"{stem}.ogg"] if path.is_file()), None)):
-        return (found,)
-    if re.fullmatch(r"[1-9][0-9][0-9]", stem):
-        return clips_for(f"{stem[0]}00", folder) + clips_for(str(int(stem[1:])), folder)
+def _is_heard(character: str) -> bool:
+    return unicodedata.category(character).startswith(_HEARD_CATEGORIES)
+
+
+def find_clips(text: str, folder: str = "") -> tuple[Path, ...]:
+    """The files that say this, one after the other. Without a file of its own, 365 is 300 and then 65."""
+    stem = make_file_stem(text)
     if not stem:
         raise SpeechError(f'"{text}" has no letter or digit, so it cannot be spoken. Write it as words.')
+    path = _find_file(stem, folder)
+    if path is not None:
+        return (path,)
+    if re.fullmatch(r"[1-9][0-9][0-9]", stem):
+        hundreds, rest = divmod(int(stem), 100)
+        return find_clips(f"{hundreds}00", folder) + find_clips(str(rest), folder)
     raise SpeechError(
         f'There is no recording of "{text}". Put {stem}.wav into {folder or "a folder"}, named as folder under '
         "[speech] in the protocol. The command bci speak makes such files."
     )
 
 
+def _find_file(stem: str, folder: str) -> Path | None:
+    """A file in `folder` comes before a shipped one."""
+    if folder:
+        for path in sorted(Path(folder).glob("*.[wW][aA][vV]")):
+            if make_file_stem(path.stem) == stem and path.is_file():
+                return path
+    shipped = SHIPPED / f"{stem}.ogg"
+    return shipped if shipped.is_file() else None
+
+
 def trim_silence(samples: np.ndarray, rate_hz: int) -> np.ndarray:
     """From the first to the last sound within 36 dB of the loudest, so that a word's markers meet its edges."""
-    size = round(0.005 * rate_hz)
-    power = np.convolve(samples**2, np.ones(size), "same")
-    sounding = np.flatnonzero(power > power.max() * 10**-3.6)
+    window = np.ones(round(_POWER_WINDOW_S * rate_hz))
+    power = np.convolve(samples**2, window, "same")
+    least_power = power.max() * 10 ** (-_SILENCE_DB / 10)
+    sounding = np.flatnonzero(power > least_power)
     return samples[sounding[0] : sounding[-1] + 1]
 
 
+@lru_cache(1024)
+def _measure_clip_s(path: Path) -> float:
+    return len(_load_clip(path, _MEASURING_RATE_HZ)) / _MEASURING_RATE_HZ
+
+
 @lru_cache(64)
-def _clip(path: Path, rate_hz: int) -> np.ndarray:
+def _load_clip(path: Path, rate_hz: int) -> np.ndarray:
+    """The file's sound at `rate_hz`, without its offset or the silence around it."""
+    samples, file_rate_hz = _read_mono(path)
+    unusable = f"{path} is silent, too short or damaged. Record it again."
+    too_few_frames = _SHORTEST_S * file_rate_hz
+    if len(samples) <= too_few_frames or not np.isfinite(samples).all() or np.ptp(samples) <= _LEAST_RANGE:
+        raise SpeechError(unusable)
+    samples = trim_silence(samples - samples.mean(), file_rate_hz)
+    if len(samples) <= too_few_frames:
+        raise SpeechError(unusable)
+    resampled = signal.resample_poly(samples, up=rate_hz, down=file_rate_hz)
+    return apply_ramps(resampled, _RAMP_S, rate_hz)
+
+
+def _read_mono(path: Path) -> tuple[np.ndarray, int]:
+    """The mean of the file's channels, and its rate in Hz. The header is checked before any sample is read."""
     try:
         with soundfile.SoundFile(path) as file:
-            own_hz = file.samplerate
-            if file.frames > _LONGEST_S * own_hz or file.channels > 8 or not 4000 <= own_hz <= 384_000:
+            is_too_long = file.frames > _LONGEST_S * file.samplerate
+            is_ordinary = file.channels <= _MOST_CHANNELS and _LOWEST_RATE_HZ <= file.samplerate <= _HIGHEST_RATE_HZ
+            if is_too_long or not is_ordinary:
                 raise SpeechError(f"{path} is over {_LONGEST_S} s long, or not ordinary sound. Record it again.")
-            samples = file.read(always_2d=True).mean(axis=1)
+            return file.read(always_2d=True).mean(axis=1), file.samplerate
     except (soundfile.SoundFileError, OSError) as error:
         raise SpeechError(f"{path} cannot be read ({error}). Save it as a WAV file.") from error
-    if len(samples) > 0.05 * own_hz and np.isfinite(samples).all() and np.ptp(samples) > 1e-4:
-        samples = trim_silence(samples - samples.mean(), own_hz)
-        if len(samples) > 0.05 * own_hz:
-            return apply_ramps(signal.resample_poly(samples, rate_hz, own_hz), 0.003, rate_hz)
-    raise SpeechError(f"{path} is silent, too short or damaged. Record it again.")
 
 
-def _levelled(samples: np.ndarray) -> np.ndarray:
-    for _ in range(20):
+def _set_level(samples: np.ndarray) -> np.ndarray:
+    """Scale to `WORD_RMS`, and soften any peak above `_CREST` times that with a tanh.
+
+    Softening lowers the RMS, so scaling back up can push the peaks out again, and it may take several rounds.
+    """
+    ceiling = 0.9 * _CREST
+    for _ in range(_LIMITING_ROUNDS):
         samples = samples / np.sqrt(np.mean(samples**2))
         if np.abs(samples).max() <= _CREST:
             break
-        samples = 0.9 * _CREST * np.tanh(samples / (0.9 * _CREST))
+        samples = ceiling * np.tanh(samples / ceiling)
     return WORD_RMS * samples
-
-
-def natural_s(text: str, folder: str = "") -> float:
-    """How long it takes to say at full speed. Raises if it cannot be said."""
-    return sum(_clip_s(path) + _JOIN_S for path in clips_for(text, folder)) - _JOIN_S
-
-
-@lru_cache(1024)
-def _clip_s(path: Path) -> float:
-    return len(_clip(path, 16000)) / 16000
-
-
-@lru_cache(16)
-def render_words(text: str, rate_hz: int, seconds: float = 0.0, folder: str = "") -> np.ndarray:
-    """Mono samples at a common level. With `seconds`, they take exactly that long."""
-    join = np.zeros(round(_JOIN_S * rate_hz))
-    samples = np.concatenate([part for path in clips_for(text, folder) for part in (join, _clip(path, rate_hz))][1:])
-    samples = stretch(samples, round(seconds * rate_hz) or len(samples), rate_hz)
-    return _levelled(apply_ramps(samples, 0.003, rate_hz))

@@ -1,30 +1,44 @@
-"""Melodies and vibration trains: amplitude-modulated notes that start and end in silence."""
+"""Melodies and vibration trains: amplitude-modulated notes that start and end in silence.
+
+Samples are mono unless a shape is given, and 1 is full scale.
+"""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 NOTE_RMS = 0.2  # leaves headroom for the crest of any allowed note
+_OUTPUTS = 4
 
 
 def apply_ramps(samples: np.ndarray, ramp_s: float, rate_hz: int) -> np.ndarray:
-    """Raised-cosine ramps at both ends."""
-    count = min(round(ramp_s * rate_hz), len(samples) // 2)
-    rise = np.sin(np.linspace(0, np.pi / 2, count)) ** 2
-    return samples * np.concatenate([rise, np.ones(len(samples) - 2 * count), rise[::-1]])
+    """Raised-cosine ramps at both ends, each `ramp_s` long or half the sound at most."""
+    ramp_frames = min(round(ramp_s * rate_hz), len(samples) // 2)
+    rise = np.sin(np.linspace(0, np.pi / 2, ramp_frames)) ** 2
+    plateau = np.ones(len(samples) - 2 * ramp_frames)
+    return samples * np.concatenate([rise, plateau, rise[::-1]])
 
 
 def note(
     pitch_hz: float, modulation_hz: float, frames: int, rate_hz: int, harmonics: int = 1, ramp_s: float = 0.01
 ) -> np.ndarray:
-    """Harmonic h has 1/h of the first one's amplitude; those that the rate cannot carry are left out."""
+    """A tone of `frames` samples at an RMS of `NOTE_RMS`.
+
+    Harmonic h has 1/h of the first one's amplitude; those that the rate cannot carry are left out. The envelope is a
+    squared sine, which goes from silence to full and back `modulation_hz` times a second. With 0 the tone is steady.
+    """
     time_s = np.arange(frames) / rate_hz
-    orders = [h for h in range(1, harmonics + 1) if h == 1 or h * pitch_hz + modulation_hz < rate_hz / 2]
-    wave = np.sum([np.sin(2 * np.pi * h * pitch_hz * time_s) / h for h in orders], axis=0)
+    wave = np.sin(2 * np.pi * pitch_hz * time_s)
+    for harmonic in range(2, harmonics + 1):
+        upper_sideband_hz = harmonic * pitch_hz + modulation_hz
+        if upper_sideband_hz < rate_hz / 2:
+            wave += np.sin(2 * np.pi * harmonic * pitch_hz * time_s) / harmonic
     if modulation_hz:
         wave *= np.sin(np.pi * modulation_hz * time_s) ** 2
     wave = apply_ramps(wave, ramp_s, rate_hz)
-    return (wave * NOTE_RMS / np.sqrt(np.mean(wave**2))).astype(np.float32)
+    rms = np.sqrt(np.mean(wave**2))
+    return (wave * NOTE_RMS / rms).astype(np.float32)
 
 
 def train(
@@ -35,18 +49,25 @@ def train(
     harmonics: int = 1,
     ramp_s: float = 0.01,
 ) -> np.ndarray:
-    """Notes back to back, each starting on the sample nearest to its time."""
+    """One `note` for each pitch, back to back, each starting on the sample nearest to its time."""
+
+    @cache  # a train repeats a few notes many times
+    def make_note(pitch_hz: float, frames: int) -> np.ndarray:
+        return note(pitch_hz, modulation_hz, frames=frames, rate_hz=rate_hz, harmonics=harmonics, ramp_s=ramp_s)
+
     edges = np.round(np.arange(len(pitches_hz) + 1) * note_s * rate_hz).astype(int)
-    wanted = list(zip(pitches_hz, np.diff(edges).tolist()))
-    notes = {key: note(key[0], modulation_hz, key[1], rate_hz, harmonics, ramp_s) for key in set(wanted)}
-    return np.concatenate([notes[key] for key in wanted])
+    lengths = np.diff(edges).tolist()
+    return np.concatenate([make_note(pitch_hz, frames) for pitch_hz, frames in zip(pitches_hz, lengths)])
 
 
 def place_on_outputs(*columns: np.ndarray | None) -> np.ndarray:
-    """Frames by four (left ear, right ear, left wrist, right wrist), silent where a column is None or missing."""
+    """Frames by four (left ear, right ear, left wrist, right wrist), silent where a column is None or missing.
+
+    It is as long as the longest column, and shorter ones end in silence.
+    """
     frames = max(len(column) for column in columns if column is not None)
-    track = np.zeros((frames, 4), np.float32)
-    for index, column in enumerate(columns):
+    track = np.zeros((frames, _OUTPUTS), np.float32)
+    for output, column in enumerate(columns):
         if column is not None:
-            track[: len(column), index] = column
+            track[: len(column), output] = column
     return track

@@ -55,7 +55,7 @@ def jack():
 @pytest.fixture
 def version1_session(tmp_path):
     """A copy of the stored sample: an online fingers session that was stopped."""
-    return shutil.copytree(Path(__file__).parent / "formats/version1/session", tmp_path / "P1" / "session")
+    return shutil.copytree(Path(__file__).parent / "samples/version1/session", tmp_path / "P1" / "session")
 
 
 @pytest.fixture(scope="session")

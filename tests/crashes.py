@@ -33,10 +33,10 @@ def kill_and_resume(folder, seed):
         finished = max([finished, *(json.loads(line).get("finished", 0) for line in process.stdout)])
     session = Session.open(*find_sessions(folder))
     before, bytes_before = records(session), {part: part.read_bytes() for part in session.parts()}
-    assert sum(record["status"] == "done" for record in before) >= finished
+    assert sum(record.status == "done" for record in before) >= finished
     bci("resume", session.folder, "--fast")
-    done = [record for record in records(session) if record["status"] == "done"]
-    assert [(r["trial"], r["condition"], r["target"]) for r in done] == [
+    done = [record for record in records(session) if record.status == "done"]
+    assert [(r.trial, r.condition, r.target) for r in done] == [
         (number, trial.condition, None if trial.is_check else trial.target) for number, trial in enumerate(planned, 1)
     ]
     assert session.model_path and all(part.read_bytes() == content for part, content in bytes_before.items())

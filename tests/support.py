@@ -20,10 +20,10 @@ from bci_app.paradigms.catalogue import load_protocol, with_overrides
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import GOOD, Traits
+from bci_app.storage.attempts import read_attempts
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import read_attempts
 from bci_app.workflows import sessions
-from bci_app.workflows.wiring import Setup, Simulation
+from bci_app.workflows.setup import Setup, Simulation
 from hardware import lsl, sound_devices
 from hardware.inlets import TextInlet
 

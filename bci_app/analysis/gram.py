@@ -1,6 +1,9 @@
 """Repeated cross-validation of PCA and LDA, from the windows' Gram matrix alone.
 
-Each fold's PCA and LDA are still fitted to its training trials only, and predict what `FftLda` does.
+Each fold's PCA and LDA are still fitted to its training trials only, and predict what `FftLda` does. The Gram matrix
+holds the dot product of every two windows. It is computed once, and is far smaller than the features.
+
+`truth` gives each trial's class as a number from 0.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,49 +13,85 @@ from scipy import linalg, special
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 
-def gram_matrix(features: np.ndarray) -> np.ndarray:
-    """From trials by windows by anything."""
-    rows = features.reshape(features.shape[0] * features.shape[1], -1).astype(float)
+def compute_gram_matrix(features: np.ndarray) -> np.ndarray:
+    """From trials by windows by anything, to a square matrix with a row for each window, trial after trial."""
+    trial_count, windows_per_trial = features.shape[:2]
+    rows = features.reshape(trial_count * windows_per_trial, -1).astype(float)
     rows -= rows.mean(axis=0)  # for precision only: each fold centres again
     return rows @ rows.T
 
 
-def held_out(truth: np.ndarray, repeat: int, count: int = 10) -> Iterator[np.ndarray]:
-    """Stratified masks over trials."""
-    order = np.lexsort((np.random.default_rng(repeat).random(len(truth)), truth))
-    fold = np.argsort(order) % count
-    return (fold == index for index in np.unique(fold))
-
-
-def _posteriors(train: np.ndarray, truth: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """LDA on scores whose total scatter is the identity, so that the within-class scatter is a low-rank update."""
-    counts = np.bincount(truth)
-    means = np.eye(len(counts))[truth].T @ train / counts[:, None]
-    core = np.diag(1 / counts) - means @ means.T
-    if np.linalg.eigvalsh(core)[0] * counts.max() < 1e-6:  # a direction with no scatter within classes
-        return LinearDiscriminantAnalysis().fit(train, truth).predict_proba(test)
-    weights = len(truth) * (means + means @ means.T @ np.linalg.solve(core, means))
-    return special.softmax(test @ weights.T - np.sum(weights * means, axis=1) / 2 + np.log(counts), axis=1)
-
-
-def fold_posteriors(gram: np.ndarray, truth: np.ndarray, test: np.ndarray, variance: float = 0.99) -> np.ndarray:
-    """For each held-out trial, the mean posterior of its windows."""
-    windows = len(gram) // len(truth)
-    held = np.repeat(test, windows)
-    against = gram[:, ~held] - gram[np.ix_(~held, ~held)].mean(axis=0)
-    against -= against.mean(axis=1, keepdims=True)
-    values, vectors = linalg.eigh(against[~held], driver="evd", check_finite=False)
-    count = np.searchsorted(np.cumsum(values[::-1]) / values.sum(), variance, side="right") + 1
-    values, vectors = values[-count:], vectors[:, -count:]
-    posteriors = _posteriors(vectors, np.repeat(truth[~test], windows), against[held] @ vectors / values)
-    return posteriors.reshape(-1, windows, posteriors.shape[1]).mean(axis=1)
-
-
-def predictions(gram: np.ndarray, truth: np.ndarray, repeats: Iterable[int]) -> np.ndarray:
-    """Repeats by trials. A repeat's number is its seed."""
+def predict_repeats(gram: np.ndarray, truth: np.ndarray, repeats: Iterable[int]) -> np.ndarray:
+    """Repeats by trials: the class that each trial is given when it is held out. A repeat's number is its seed."""
     rows = []
     for repeat in repeats:
-        rows.append(np.empty_like(truth))
-        for test in held_out(truth, repeat):
-            rows[-1][test] = fold_posteriors(gram, truth, test).argmax(axis=1)
+        predicted = np.empty_like(truth)
+        for test in iterate_folds(truth, repeat):
+            predicted[test] = compute_fold_posteriors(gram, truth, test).argmax(axis=1)
+        rows.append(predicted)
     return np.array(rows)
+
+
+def iterate_folds(truth: np.ndarray, repeat: int, count: int = 10) -> Iterator[np.ndarray]:
+    """A mask over the trials for each of `count` stratified folds.
+
+    The trials are sorted by class, shuffled within it, and dealt out in turn.
+    """
+    random = np.random.default_rng(repeat)
+    order = np.lexsort((random.random(len(truth)), truth))
+    folds = np.argsort(order) % count
+    for fold in np.unique(folds):
+        yield folds == fold
+
+
+def compute_fold_posteriors(
+    gram: np.ndarray, truth: np.ndarray, test: np.ndarray, variance: float = 0.99
+) -> np.ndarray:
+    """Held-out trials by classes: the mean posterior of each one's windows.
+
+    `test` is a mask over the trials, and PCA keeps the share `variance` of the training windows' variance.
+    """
+    windows_per_trial = len(gram) // len(truth)
+    train_scores, test_scores = _project_on_components(gram, np.repeat(test, windows_per_trial), variance)
+    train_truth = np.repeat(truth[~test], windows_per_trial)
+    posteriors = _compute_lda_posteriors(train_scores, train_truth, test_scores)
+    class_count = posteriors.shape[1]
+    return posteriors.reshape(-1, windows_per_trial, class_count).mean(axis=1)
+
+
+def _project_on_components(gram: np.ndarray, test: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The PCA scores (windows by components) of the training windows, and of those in the mask `test`.
+
+    This is kernel PCA with a linear kernel (Schölkopf, Smola and Müller 1998). The eigenvectors of the centred
+    training Gram matrix are the training scores, each scaled to a sum of squares of one. LDA ignores that scale.
+    """
+    train = ~test
+    # Every window's products with the training windows, as if the training mean had been subtracted from all.
+    products = gram[:, train] - gram[np.ix_(train, train)].mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    values, vectors = linalg.eigh(products[train], driver="evd", check_finite=False)  # the largest come last
+    explained = np.cumsum(values[::-1]) / values.sum()
+    component_count = np.searchsorted(explained, variance, side="right") + 1
+    train_scores = vectors[:, -component_count:]
+    test_scores = products[test] @ train_scores / values[-component_count:]
+    return train_scores, test_scores
+
+
+def _compute_lda_posteriors(train: np.ndarray, truth: np.ndarray, test: np.ndarray) -> np.ndarray:
+    """Test windows by classes, from scores (windows by components) whose total scatter in training is the identity.
+
+    With class means M and a diagonal matrix N of class sizes, the within-class scatter is then I - M'NM, a low-rank
+    update. By the Woodbury identity its inverse is I + M' inv(core) M, where core = inv(N) - MM' is only classes by
+    classes.
+    """
+    class_sizes = np.bincount(truth)
+    is_member = np.eye(len(class_sizes))[truth]
+    means = is_member.T @ train / class_sizes[:, None]
+    mean_products = means @ means.T
+    core = np.diag(1 / class_sizes) - mean_products
+    if np.linalg.eigvalsh(core).min() * class_sizes.max() < 1e-6:  # a direction with no scatter within classes
+        return LinearDiscriminantAnalysis().fit(train, truth).predict_proba(test)
+    weights = len(truth) * (means + mean_products @ np.linalg.solve(core, means))  # classes by components
+    log_priors = np.log(class_sizes)  # up to a constant
+    logits = test @ weights.T - np.sum(weights * means, axis=1) / 2 + log_priors
+    return special.softmax(logits, axis=1)

@@ -1,51 +1,112 @@
-"""Permutation tests. Whatever is permuted stays within its person."""
+"""Permutation tests. Whatever is permuted stays within its person.
+
+`count` is the number of permutations. They are seeded, so a test gives the same p-value every time.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 PERMUTATIONS = 10_000
 
 
-def _p(null: np.ndarray, observed: np.ndarray | float) -> np.ndarray:
-    return (1 + np.sum(null >= observed - 1e-12, axis=0)) / (1 + len(null))
+class Permanova(NamedTuple):
+    pseudo_f: float
+    p_value: float
+
+
+class Comparison(TypedDict):
+    """A row of a study's table."""
+
+    first: str
+    second: str
+    people: int
+    difference: float  # the mean over people of the first less the second
+    p_value: float  # corrected for the number of pairs
+
+
+def _compute_p(null: np.ndarray, observed: np.ndarray | float) -> np.ndarray:
+    """The share of permutations (the first axis of `null`) that reach `observed`.
+
+    The observed order counts as one of them, so p is never zero (Phipson and Smyth 2010).
+    """
+    reaching = np.sum(null >= observed - 1e-12, axis=0)  # rounding error must not break a tie
+    return (1 + reaching) / (1 + len(null))
 
 
 def against_chance(truth: np.ndarray, guesses: np.ndarray, people: np.ndarray, count: int = PERMUTATIONS) -> float:
-    """`guesses` are splits by words: 1 for target, 0 for non-target, NaN where the word was not held out.
+    """The one-sided p of the held-out guesses being as often right as they are, with the labels permuted.
+
+    `guesses` are splits by words: 1 for target, 0 for non-target, NaN where the word was not held out. `truth` says
+    whether each word was a target, and `people` whose it was. A word's vote is its guesses of target less its guesses
+    of non-target. The statistic is the sum of the targets' votes, which rises with the number of right guesses.
 
     The null distribution is doubled in variance, since splits train on each other's labels.
     """
-    votes, random = np.nansum(2 * guesses - 1, axis=0), np.random.default_rng(0)
+    votes = np.nansum(2 * guesses - 1, axis=0)
+    random = np.random.default_rng(0)
     null = np.zeros(count)
     for person in np.unique(people):
-        theirs = people == person
-        null += random.permuted(np.tile(truth[theirs].astype(np.int8), (count, 1)), axis=1) @ votes[theirs]
-    return float(_p(null.mean() + np.sqrt(2) * (null - null.mean()), truth @ votes))
+        is_theirs = people == person
+        copies = np.tile(truth[is_theirs].astype(np.int8), (count, 1))
+        null += random.permuted(copies, axis=1) @ votes[is_theirs]
+    widened = null.mean() + np.sqrt(2) * (null - null.mean())
+    return float(_compute_p(widened, truth @ votes))
 
 
-def permanova(scores: np.ndarray, count: int = PERMUTATIONS) -> tuple[float, float]:
-    """Pseudo-F and p for a table of people by groups, on Euclidean distances with people as strata."""
-    people, groups = scores.shape
+def permanova(scores: np.ndarray, count: int = PERMUTATIONS) -> Permanova:
+    """Whether groups differ, in a table of people by groups (Anderson 2001).
+
+    The distances are Euclidean and people are the strata, so pseudo-F is the F of a repeated-measures ANOVA: the mean
+    square between groups over the residual one. Permuting within people leaves the total sum of squares as it is,
+    so the sum between groups ranks the permutations as pseudo-F would.
+    """
+    person_count, group_count = scores.shape
     centred = scores - scores.mean(axis=1, keepdims=True)
     shuffled = np.random.default_rng(0).permuted(np.tile(centred, (count, 1, 1)), axis=2)
-    between, null = (people * np.sum(table.mean(axis=-2) ** 2, axis=-1) for table in (centred, shuffled))
+    between = _sum_squares_between(centred)
     residual = max(np.sum(centred**2) - between, 1e-30)
-    return float(between / (groups - 1) / (residual / max((people - 1) * (groups - 1), 1))), float(_p(null, between))
+    between_freedom = group_count - 1
+    residual_freedom = max((person_count - 1) * (group_count - 1), 1)
+    pseudo_f = (between / between_freedom) / (residual / residual_freedom)
+    p_value = _compute_p(_sum_squares_between(shuffled), between)
+    return Permanova(pseudo_f=float(pseudo_f), p_value=float(p_value))
+
+
+def _sum_squares_between(centred: np.ndarray) -> np.ndarray:
+    """For each table of people by groups, in the last two axes, from which each person's mean is already taken."""
+    person_count = centred.shape[-2]
+    group_means = centred.mean(axis=-2)
+    return person_count * np.sum(group_means**2, axis=-1)
 
 
 def paired(differences: np.ndarray, count: int = PERMUTATIONS) -> np.ndarray:
-    """Two-sided p for each column of people by tests, corrected for their number by the largest statistic."""
+    """Two-sided p that the mean is zero, for each column of people by tests.
+
+    A permutation flips the sign of each person's whole row, or not, at random. Every test is compared with the
+    largest statistic of each permutation, which corrects for their number (Nichols and Holmes 2002).
+    """
     scaled = differences / (np.linalg.norm(differences, axis=0) + 1e-30)  # its sum rises with Student's t
+    observed = np.abs(scaled.sum(axis=0))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, len(differences)))
-    return _p(np.abs(signs @ scaled).max(axis=1, keepdims=True), np.abs(scaled.sum(axis=0)))
+    largest = np.abs(signs @ scaled).max(axis=1, keepdims=True)
+    return _compute_p(largest, observed)
 
 
-def pairwise(scores: np.ndarray, names: Sequence[str], count: int = PERMUTATIONS) -> list[dict]:
-    """Every pair of columns of a table of people by groups."""
-    first, second = np.triu_indices(len(names), 1)
-    differences = scores[:, first] - scores[:, second]
+def pairwise(scores: np.ndarray, names: Sequence[str], count: int = PERMUTATIONS) -> list[Comparison]:
+    """The `paired` test of every two columns of a table of people by groups. `names` are the groups'."""
+    firsts, seconds = np.triu_indices(len(names), 1)
+    differences = scores[:, firsts] - scores[:, seconds]  # people by pairs
+    means = differences.mean(axis=0)
+    p_values = paired(differences, count)
     return [
-        {"first": names[a], "second": names[b], "people": len(scores), "difference": float(mean), "p_value": float(p)}
-        for a, b, mean, p in zip(first, second, differences.mean(axis=0), paired(differences, count))
+        Comparison(
+            first=names[first],
+            second=names[second],
+            people=len(scores),
+            difference=float(mean),
+            p_value=float(p_value),
+        )
+        for first, second, mean, p_value in zip(firsts, seconds, means, p_values)
     ]

@@ -1,50 +1,101 @@
 """Evoked responses and spectra of labelled epochs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from bci_app.decoding.examples import Examples, collect
+from bci_app.decoding.collecting import collect
+from bci_app.decoding.examples import Examples
 from bci_app.decoding.pulse_delay import measure_pulse_delays
-from bci_app.paradigms.protocol import Protocol
+from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
 
 P300_S = (0.25, 0.5)
 BANDS_HZ = {"alpha": (8, 12), "gamma": (30, 48)}
+BASELINE_START_S = -0.2
+_MOST_RATE_HZ = 125.0
+_KEPT_SHARE = 0.9
 
 
-def for_viewing(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> tuple[Examples, Preprocessing]:
-    """Epochs at 125 Hz or less. Event-related ones have a baseline, and lose the 10 % with the largest swings."""
-    start_s, end_s = protocol.decoding.window_s
-    rate_hz, erp = min(125.0, *(recording.rate_hz for recording in recordings)), protocol.kind == "erp"
-    window_s = (min(start_s, -0.2) if erp else start_s, end_s)
-    steps = Preprocessing((0.1, 30.0) if erp else (1.0, 55.0), rate_hz, window_s, mains_hz, protocol.pulse_every_s())
-    steps = replace(steps, pulse_delays_s=measure_pulse_delays(recordings, protocol))
-    examples = collect(recordings, protocol, steps)
-    if erp:
-        epochs = examples.epochs
-        epochs -= epochs[..., (steps.times < 0) & (steps.times >= -0.2)].mean(axis=2, keepdims=True)
-        swing = np.ptp(epochs, axis=2).max(axis=1)
-        examples = examples.where(swing <= np.quantile(swing, 0.9))
-    return examples, steps
+@dataclass(frozen=True)
+class View:
+    """Epochs for looking at, at 125 Hz or less, and how they were made."""
+
+    examples: Examples
+    steps: Preprocessing
 
 
-def central_channel(channels: Sequence[str]) -> int:
+class Peak(NamedTuple):
+    amplitude_uv: float
+    latency_s: float
+
+
+def _cut(
+    recordings: Sequence[Recording], protocol: Protocol, mains_hz: float, band_hz: tuple[float, float], start_s: float
+) -> View:
+    steps = Preprocessing(
+        band_hz=band_hz,
+        rate_hz=min(_MOST_RATE_HZ, *(recording.rate_hz for recording in recordings)),
+        window_s=(start_s, protocol.decoding.window_s[1]),
+        notch_hz=mains_hz,
+        pulse_every_s=protocol.pulse_every_s(),
+        pulse_delays_s=measure_pulse_delays(recordings, protocol),
+    )
+    return View(collect(recordings, protocol, steps), steps)
+
+
+def _view_rhythms(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> View:
+    return _cut(recordings, protocol, mains_hz, band_hz=(1.0, 55.0), start_s=protocol.decoding.window_s[0])
+
+
+def _view_evoked(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> View:
+    """Against the 200 ms before the marker, and without the tenth that swing most."""
+    start_s = min(protocol.decoding.window_s[0], BASELINE_START_S)
+    view = _cut(recordings, protocol, mains_hz, band_hz=(0.1, 30.0), start_s=start_s)
+    times = view.steps.times
+    epochs = view.examples.epochs
+    epochs -= epochs[..., (times >= BASELINE_START_S) & (times < 0)].mean(axis=2, keepdims=True)
+    swings = np.ptp(epochs, axis=2).max(axis=1)
+    return replace(view, examples=view.examples.where(swings <= np.quantile(swings, _KEPT_SHARE)))
+
+
+_VIEWS = {Evidence.SUSTAINED: _view_rhythms, Evidence.EVENT_RELATED: _view_evoked}
+
+
+def cut_for_viewing(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> View:
+    return _VIEWS[protocol.kind](recordings, protocol, mains_hz)
+
+
+def find_central_channel(channels: Sequence[str]) -> int:
     return next((channels.index(name) for name in ("Cz", "CPz", "Pz") if name in channels), 0)
 
 
-def p300(wave: np.ndarray, times: np.ndarray) -> tuple[float, float]:
-    """Amplitude and latency of the maximum from 250 to 500 ms."""
-    inside = (times >= P300_S[0]) & (times <= P300_S[1])
-    peak = int(np.argmax(np.where(inside, wave, -np.inf)))
-    return float(wave[peak]), float(times[peak])
+def mask_p300(times_s: np.ndarray) -> np.ndarray:
+    return (times_s >= P300_S[0]) & (times_s <= P300_S[1])
 
 
-def spectra_db(epochs: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies from 4 to 50 Hz, and power (epochs by channels by frequencies)."""
+def measure_p300(wave_uv: np.ndarray, times_s: np.ndarray) -> Peak:
+    """The maximum of one wave from 250 to 500 ms, as in Li et al. (2019)."""
+    index = int(np.argmax(np.where(mask_p300(times_s), wave_uv, -np.inf)))
+    return Peak(float(wave_uv[index]), float(times_s[index]))
+
+
+def compute_spectra_db(epochs: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies from 4 to 48 Hz, and Welch's power in dB: epochs by channels by frequencies."""
     hz, power = signal.welch(epochs, rate_hz, nperseg=min(round(rate_hz), epochs.shape[2]))
     inside = (hz >= 4) & (hz <= 48)
     return hz[inside], 10 * np.log10(power[..., inside] + 1e-12)
+
+
+def average_in_bands(values: np.ndarray, hz: np.ndarray) -> dict[str, np.ndarray]:
+    """From channels by frequencies to each channel's mean, for those of `BANDS_HZ` that `hz` reaches."""
+    means = {}
+    for band, (low_hz, high_hz) in BANDS_HZ.items():
+        inside = (hz >= low_hz) & (hz <= high_hz)
+        if inside.any():
+            means[band] = values[:, inside].mean(axis=1)
+    return means

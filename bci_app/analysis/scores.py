@@ -1,49 +1,103 @@
-"""Scores from a session's trial records."""
+"""Scores from a session's attempts at trials."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from bci_app.common.metrics import accuracy_interval, bit_rate, chance_level
-from bci_app.storage.session import Record
+from bci_app.decoding.figures import ALL
+from bci_app.storage.attempts import Attempt
 
 
-def group_by_condition(records: Sequence[Record]) -> dict[str, Sequence[Record]]:
-    """All records, and then those of each condition if there are several."""
-    names = sorted({record.get("condition", "") for record in records})
-    return {
-        "all": records,
-        **{n: [r for r in records if r.get("condition") == n] for n in names if n and len(names) > 1},
-    }
+def group_by_condition(attempts: Sequence[Attempt]) -> dict[str, Sequence[Attempt]]:
+    """All attempts, and then those of each condition if there are several."""
+    groups = {ALL: attempts}
+    conditions = sorted({attempt.condition for attempt in attempts})
+    if len(conditions) > 1:
+        for condition in filter(None, conditions):
+            groups[condition] = [attempt for attempt in attempts if attempt.condition == condition]
+    return groups
 
 
-def online_score(records: Sequence[Record]) -> dict[str, Any]:
-    """Of the cued trials; empty if there are none. Undecided and repeated trials cost their time."""
-    cued = [record for record in records if record.get("target")]
-    done = [record for record in cued if record["status"] == "done" and "choice" in record]
+@dataclass(frozen=True)
+class OnlineScore:
+    """Of cued trials. Undecided and repeated ones cost their time."""
+
+    correct: int
+    decided: int
+    undecided: int
+    options: int
+    stimulation_s: float  # in all
+    wall_s: float
+
+    @property
+    def accuracy(self) -> float | None:
+        return self.correct / self.decided if self.decided else None
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return accuracy_interval(self.correct, self.decided) if self.decided else None
+
+    @property
+    def chance_level(self) -> float | None:
+        return chance_level(self.decided, self.options) if self.decided else None
+
+    @property
+    def seconds_a_trial(self) -> float:
+        return self.stimulation_s / (self.decided + self.undecided)
+
+    @property
+    def bits_stimulation(self) -> float:
+        """Bits a minute of stimulation."""
+        return bit_rate(self.correct, self.decided, self.options, self.stimulation_s)
+
+    @property
+    def bits_wall(self) -> float:
+        """Bits a minute on the wall clock."""
+        return bit_rate(self.correct, self.decided, self.options, self.wall_s)
+
+
+def score_online(attempts: Sequence[Attempt]) -> OnlineScore | None:
+    """None if no cued trial was decoded."""
+    cued = [attempt for attempt in attempts if attempt.target]
+    done = [attempt for attempt in cued if attempt.is_done and attempt.selection]
     if not done:
-        return {}
-    decided = [record for record in done if record["choice"]]
-    correct, options = sum(r["choice"] == r["target"] for r in decided), min(r["options"] for r in done)
-    stimulation_s, wall_s = (sum(record.get(key, 0) for record in cued) for key in ("stimulation_s", "wall_s"))
-    return {
-        "correct": correct,
-        "decided": len(decided),
-        "undecided": len(done) - len(decided),
-        "accuracy": correct / len(decided) if decided else None,
-        "interval": accuracy_interval(correct, len(decided)) if decided else None,
-        "chance_level": chance_level(len(decided), options) if decided else None,
-        "seconds": stimulation_s / len(done),
-        "bits_stimulation": bit_rate(correct, len(decided), options, stimulation_s),
-        "bits_wall": bit_rate(correct, len(decided), options, wall_s),
-    }
+        return None
+    decided = [attempt for attempt in done if attempt.choice]
+    return OnlineScore(
+        correct=len([attempt for attempt in decided if attempt.choice == attempt.target]),
+        decided=len(decided),
+        undecided=len(done) - len(decided),
+        options=min(attempt.options for attempt in done),
+        stimulation_s=sum(attempt.stimulation_s or 0 for attempt in cued),
+        wall_s=sum(attempt.wall_s for attempt in cued),
+    )
 
 
-def behaviour(records: Sequence[Record]) -> dict[str, Any]:
-    asked = [record for record in records if record["status"] == "done" and "response_correct" in record]
-    if not asked:
-        return {}
-    correct, times = sum(r["response_correct"] for r in asked), [r["response_s"] for r in asked if r["response_s"]]
-    median = float(np.median(times)) if times else None
-    return {"correct": correct, "asked": len(asked), "accuracy": correct / len(asked), "median_s": median}
+@dataclass(frozen=True)
+class Behaviour:
+    correct: int
+    asked: int
+    median_s: float | None  # to an answer
+
+    @property
+    def accuracy(self) -> float:
+        return self.correct / self.asked
+
+    @property
+    def wrong(self) -> int:
+        return self.asked - self.correct
+
+
+def score_behaviour(attempts: Sequence[Attempt]) -> Behaviour | None:
+    """None if no question was asked."""
+    responses = [attempt.response for attempt in attempts if attempt.is_done and attempt.response]
+    if not responses:
+        return None
+    times_s = [response.seconds for response in responses if response.seconds]
+    return Behaviour(
+        correct=len([response for response in responses if response.is_right]),
+        asked=len(responses),
+        median_s=float(np.median(times_s)) if times_s else None,
+    )

@@ -1,8 +1,9 @@
 """Commands that work on files. None of them needs LSL or a device."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
@@ -11,12 +12,18 @@ from bci_app.cli.printing import print_json, progress_bar, say, warn
 from bci_app.common.errors import BciError
 from bci_app.common.text import quote_argument
 
+if TYPE_CHECKING:
+    from bci_app.workflows.files import Decoded, Inspected
+
+_MOST_MARKERS_LISTED = 20
 app = Typer()
 
 
 @app.command()
+@o.with_option_groups
 def train(
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Sessions or recordings.")],
+    *,
     output: Annotated[Path, Option(help="The model file to write.")],
     protocol: Annotated[str | None, Option(help="What the markers mean.  [default: the session's]")] = None,
     window: o.Window = None,
@@ -24,11 +31,7 @@ def train(
     clean: Annotated[bool, Option("--clean", help="Build in a matrix that removes what ICA and ADJUST find.")] = False,
     names: o.Map = None,
     as_json: o.Json = False,
-    rig: o.RigFile = None,
-    unit: o.Unit = None,
-    rate: o.Rate = 0,
-    eeg_stream: o.EegStream = "",
-    marker_stream: o.MarkerStream = "",
+    reading: o.FileOptions,
 ) -> None:
     """Fit a model from sessions or recordings, and say whether it is above chance."""
     from bci_app.decoding.model_file import check_replaceable, save_model
@@ -37,84 +40,118 @@ def train(
     from bci_app.workflows.models import train_from
 
     check_replaceable(output)
-    chosen, reading = (
-        load_protocol(protocol) if protocol else None,
-        o.reading(rig, unit, rate, eeg_stream, marker_stream),
-    )
-    changes = {"decoding": {"decoder": decoder, "window_s": window}, "markers": o.marker_names(names)}
     with progress_bar("Training") as progress:
-        model = train_from(inputs, chosen, reading, progress, clean, **changes)
+        model = train_from(
+            inputs,
+            protocol=load_protocol(protocol) if protocol else None,
+            options=reading.load(),
+            progress=progress,
+            clean=clean,
+            decoding={"decoder": decoder, "window_s": window},
+            markers=o.parse_marker_names(names),
+        )
     save_model(model, output)
     if as_json:
-        return print_json({**model.verdict, "model": str(output)})
-    say(*describe_verdict(model.verdict), f"Next: bci decode INPUT --model {quote_argument(str(output))}")
+        print_json({**model.verdict, "model": str(output)})
+    else:
+        say(*describe_verdict(model.verdict), f"Next: bci decode INPUT --model {quote_argument(str(output))}")
 
 
 @app.command()
+@o.with_option_groups
 def decode(
     path: o.Input,
+    *,
     model: Annotated[Path, Option(help="The model file.")],
     accuracy: o.Accuracy = None,
     longest: o.Longest = None,
     recentre: Annotated[bool | None, Option(help="Adapt to this recording's signal as it goes.")] = None,
     names: o.Map = None,
     as_json: o.Json = False,
-    rig: o.RigFile = None,
-    unit: o.Unit = None,
-    rate: o.Rate = 0,
-    eeg_stream: o.EegStream = "",
-    marker_stream: o.MarkerStream = "",
+    reading: o.FileOptions,
 ) -> None:
     """Run a recording through the online engine. It needs no labels."""
     from bci_app.workflows import files
 
-    changes = {"stopping": o.stopping(accuracy, longest), "decoding": {"recentre": recentre}}
-    reading = o.reading(rig, unit, rate, eeg_stream, marker_stream)
-    result = files.decode(path, model, reading, **changes, markers=o.marker_names(names))
+    result = files.decode(
+        path,
+        model,
+        reading.load(),
+        stopping={"accuracy": accuracy, "longest_s": longest},
+        decoding={"recentre": recentre},
+        markers=o.parse_marker_names(names),
+    )
     warn(result["warnings"])
     if as_json:
-        return print_json(result)
+        print_json(result)
+    else:
+        _print_decisions(result)
+
+
+def _print_decisions(result: "Decoded") -> None:
     for row in result["decisions"]:
-        sure = f"{max(row['probabilities'].values()):.0%} sure after {row['seconds']:.1f} s" if row["choice"] else ""
-        say(f"{row['onset']:9.2f} s  {row['choice'] or '-':12} {sure or row['reason']}")
-    scored = sum(row["score"] is not None for row in result["events"])
-    events = f" {scored} of {len(result['events'])} stimuli were scored; --json lists them." * bool(result["events"])
-    say(f"{len(result['decisions'])} trials.{events}")
+        if row["choice"]:
+            remark = f"{max(row['probabilities'].values()):.0%} sure after {row['seconds']:.1f} s"
+        else:
+            remark = row["reason"]
+        say(f"{row['onset']:9.2f} s  {row['choice'] or '-':12} {remark}")
+    summary = f"{len(result['decisions'])} trials."
+    if events := result["events"]:
+        scored = [event for event in events if event["score"] is not None]
+        summary += f" {len(scored)} of {len(events)} stimuli were scored; --json lists them."
+    say(summary)
 
 
 @app.command()
+@o.with_option_groups
 def inspect(
     path: Annotated[Path, Argument(metavar="INPUT", help="A recording, a session or a model.")],
+    *,
     as_json: o.Json = False,
-    rig: o.RigFile = None,
-    unit: o.Unit = None,
-    rate: o.Rate = 0,
-    eeg_stream: o.EegStream = "",
-    marker_stream: o.MarkerStream = "",
+    reading: o.FileOptions,
 ) -> None:
     """Describe a recording, session or model."""
     from bci_app.workflows import files
 
-    result = files.inspect(path, o.reading(rig, unit, rate, eeg_stream, marker_stream))
-    if result["kind"] != "model":
-        warn(result["warnings"])
+    options = reading.load()
+    if files.is_model(path):
+        _inspect_model(path, as_json=as_json)
+        return
+    result = files.inspect(path, options)
+    warn(result["warnings"])
     if as_json:
-        return print_json(result)
-    say(
-        *(
-            f"{key.capitalize()}: {result[key]}"
-            for key in ("participant", "protocol", "mode", "trials")
-            if key in result
-        )
-    )
-    say(f"{len(result['channels'])} EEG channels at {result['sampling_rate']:g} Hz: {', '.join(result['channels'])}")
-    if result["kind"] == "model":
-        from bci_app.decoding.verdict import describe_verdict
+        print_json(result)
+    else:
+        _print_recording(result)
 
-        return say(f"Classes: {', '.join(result['classes'])}", *describe_verdict(result))
+
+def _describe_channels(channels: Sequence[str], rate_hz: float) -> str:
+    return f"{len(channels)} EEG channels at {rate_hz:g} Hz: {', '.join(channels)}"
+
+
+def _inspect_model(path: Path, *, as_json: bool) -> None:
+    from bci_app.decoding.model_file import load_model
+    from bci_app.decoding.verdict import describe_verdict
+    from bci_app.workflows import files
+
+    model = load_model(path)
+    if as_json:
+        print_json(files.inspect_model(model))
+        return
+    say(f"Protocol: {model.protocol.name}", _describe_channels(model.channels, model.rate_hz))
+    say(f"Classes: {', '.join(model.classes)}", *describe_verdict(model.verdict))
+
+
+def _print_recording(result: "Inspected") -> None:
+    facts = [key for key in ("participant", "protocol", "mode", "trials") if key in result]
+    say(*(f"{key.capitalize()}: {result.get(key)}" for key in facts))
+    say(_describe_channels(result["channels"], result["sampling_rate"]))
     counts = Counter(marker["text"] for marker in result["markers"])
     say(f"{result['samples']} samples ({result['samples'] / result['sampling_rate']:.1f} s), {counts.total()} markers")
-    say(*(f'{count:7} x "{text[:70]}"' for text, count in counts.most_common(20)), *["    ..."] * (len(counts) > 20))
+    lines = [f'{count:7} x "{text[:70]}"' for text, count in counts.most_common(_MOST_MARKERS_LISTED)]
+    if len(counts) > _MOST_MARKERS_LISTED:
+        lines.append("    ...")
+    say(*lines)
 
 
 @app.command()
@@ -131,6 +168,7 @@ def report(folder: o.SessionFolder) -> None:
 @app.command()
 def export(
     folders: Annotated[list[Path], Argument(metavar="SESSION...", help="Sessions, or folders that hold some.")],
+    *,
     bids: Annotated[Path, Option(metavar="DIR", help="The data set to make or add to.")],
     with_notes: Annotated[bool, Option("--with-notes", help="Also give away operator notes and host names.")] = False,
 ) -> None:
@@ -138,8 +176,12 @@ def export(
     from bci_app.storage import bids as writer
     from bci_app.storage.session import Session, find_sessions
 
-    for session in [Session.open(path) for folder in folders for path in find_sessions(folder) or [folder]]:
-        say(f"{session.folder}: {writer.export(session, bids, with_notes)} run(s) written to {bids}")
+    sessions: list[Session] = []
+    for folder in folders:
+        sessions += map(Session.open, find_sessions(folder) or [folder])
+    for session in sessions:
+        runs = writer.export(session, bids, with_notes=with_notes)
+        say(f"{session.folder}: {runs} run(s) written to {bids}")
 
 
 @app.command()

@@ -1,5 +1,9 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +13,8 @@ from bci_app.common.errors import BciError
 
 if TYPE_CHECKING:
     from bci_app.storage.source import ReadOptions
+
+DEFAULT_SESSIONS = Path("sessions")
 
 Input = Annotated[Path, Argument(metavar="INPUT", help="A session, or an XDF, FIF, EDF, BDF, VHDR, SET or CSV file.")]
 SessionFolder = Annotated[Path, Argument(metavar="SESSION", help="A session folder.")]
@@ -40,24 +46,93 @@ Fast = Annotated[bool, Option("--fast", help="Simulate on a virtual clock, witho
 Attention = Annotated[float, Option(min=0, max=10, help="Of the simulated participant: 0 none, 1 typical, 3 good.")]
 Faults = Annotated[list[str] | None, Option("--fault", help="Stage a simulated fault, such as gap@30+2 or rail:Pz.")]
 FromConsole = Annotated[bool, Option("--from-console", hidden=True)]
+Blocks = Annotated[int | None, Option(min=1, help="Fewer or more blocks than the protocol has.")]
 
 
-def marker_names(pairs: list[str] | None) -> dict[str, str] | None:
-    if wrong := [pair for pair in pairs or () if "=" not in pair]:
-        raise BciError(f'--map "{wrong[0]}" has no equals sign. Write it like --map "2=stimulus/target".')
-    return {theirs: ours for theirs, _, ours in (pair.rpartition("=") for pair in pairs)} if pairs else None
+@dataclass(frozen=True, kw_only=True)
+class LabOptions:
+    """Where and with what a session runs."""
+
+    rig: RigFile = None
+    sessions: Sessions = DEFAULT_SESSIONS
+    headless: Headless = False
+    eeg_stream: EegStream = ""
+    marker_stream: MarkerStream = ""
+    network: Network = False
+    simulate: Simulate = False
+    fast: Fast = False
+    attention: Attention = 1.0
+    faults: Faults = None
+    from_console: FromConsole = False
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.simulate or self.fast
 
 
-def stopping(accuracy: float | None, longest: float | None) -> dict[str, Any]:
-    return {"accuracy": accuracy, "longest_s": longest}
+@dataclass(frozen=True, kw_only=True)
+class TrialOptions:
+    """What calibration and online sessions may both change in their protocol."""
+
+    blocks: Blocks = None
+    seed: Seed = None
+    eyes_free: EyesFree = False
+    names: Map = None
+
+    def to_overrides(self) -> dict[str, object]:
+        """Without the blocks, which are a different setting in each."""
+        return {"feedback": {"eyes_free": self.eyes_free or None}, "markers": parse_marker_names(self.names)}
 
 
-def reading(rig: Path | None, unit: str | None, rate: float, eeg_stream: str, marker_stream: str) -> "ReadOptions":
-    """The rig in the working folder describes this lab's amplifier, so it applies to files only if it is named."""
-    from bci_app.common.rig import Rig, load_rig
-    from bci_app.storage.source import ReadOptions
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How a recording is read."""
 
-    settings = load_rig(rig) if rig else Rig()
-    return ReadOptions(
-        (settings.with_overrides(eeg={"unit": unit}) if unit else settings).eeg, eeg_stream, marker_stream, rate
-    )
+    rig: RigFile = None
+    unit: Unit = None
+    rate: Rate = 0
+    eeg_stream: EegStream = ""
+    marker_stream: MarkerStream = ""
+
+    def load(self) -> "ReadOptions":
+        """The rig in the working folder describes this lab's amplifier, so it applies to files only if it is named."""
+        from bci_app.common.rig import Rig, load_rig
+        from bci_app.storage.source import ReadOptions
+
+        rig = load_rig(self.rig) if self.rig else Rig()
+        if self.unit:
+            rig = rig.with_overrides(eeg={"unit": self.unit})
+        return ReadOptions(eeg=rig.eeg, eeg_stream=self.eeg_stream, marker_stream=self.marker_stream, rate_hz=self.rate)
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Lets a command take one of the dataclasses above as a parameter. Typer sees each of its fields as an option."""
+    groups = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+
+    @functools.wraps(command)
+    def call(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return call
+
+
+def parse_marker_names(pairs: list[str] | None) -> dict[str, str] | None:
+    """From the values of --map."""
+    names = {}
+    for pair in pairs or ():
+        theirs, equals, ours = pair.rpartition("=")
+        if not equals:
+            raise BciError(f'--map "{pair}" has no equals sign. Write it like --map "2=stimulus/target".')
+        names[theirs] = ours
+    return names or None

@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 from bci_app.common.text import make_printable
 
@@ -18,7 +17,7 @@ def warn(warnings: Iterable[str]) -> None:
         print(make_printable(f"Warning. {warning}"), file=sys.stderr)
 
 
-def print_json(result: Mapping[str, Any]) -> None:
+def print_json(result: Mapping[str, object]) -> None:
     print(json.dumps(result, allow_nan=False))
 
 

@@ -1,6 +1,5 @@
 """Commands that prepare the rig and the participant."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option, Typer
@@ -15,11 +14,12 @@ app = Typer()
 
 @app.command()
 def threshold(
+    *,
     participant: o.Participant,
     confirm: Annotated[bool, Option("--confirm", help="Only check an earlier day's currents for comfort.")] = False,
     protocol: Annotated[str, Option(help="Gives the pulse width.")] = "fingers",
     rig: o.RigFile = None,
-    sessions: o.Sessions = Path("sessions"),
+    sessions: o.Sessions = o.DEFAULT_SESSIONS,
     headless: o.Headless = False,
     simulate: o.Simulate = False,
     fast: o.Fast = False,
@@ -27,29 +27,30 @@ def threshold(
 ) -> None:
     """Find the sensory threshold of each finger, and store twice that as its current."""
     from bci_app.cli import setups
-    from bci_app.common.rig import load_rig
     from bci_app.paradigms.catalogue import load_protocol
-    from bci_app.paradigms.fingers import Fingers
-    from bci_app.paradigms.hands import listed
-    from bci_app.workflows.thresholds import measure
+    from bci_app.paradigms.fingers.hands import list_currents
+    from bci_app.workflows.thresholds import MOST_OVER_THRESHOLD, measure
 
-    if not isinstance(chosen := load_protocol(protocol), Fingers):
-        raise BciError(f'"{chosen.name}" has no pulses, so it needs no thresholds. Choose a fingers protocol.')
-    simulated = setups.simulation(simulate, fast, 1.0, None)
-    setup = setups.setup(load_rig(rig), sessions, from_console, simulated, headless=headless)
+    chosen = load_protocol(protocol)
+    lab = o.LabOptions(
+        rig=rig, sessions=sessions, headless=headless, simulate=simulate, fast=fast, from_console=from_console
+    )
+    setup = setups.make_setup(lab)
     try:
-        found = measure(chosen, participant, setup, confirm)
+        found = measure(chosen, participant, setup, confirm=confirm)
     except Stopped as stop:
         raise BciError(f"Stopped by {stop}. No thresholds were stored; run bci threshold again.") from stop
-    lines = [f"Thresholds: {listed(found.thresholds_ma)}.", f"Currents: {listed(found.currents_ma)}."]
-    if any(current < 2 * least - 1e-9 for least, current in zip(found.thresholds_ma, found.currents_ma)):
+    lines = [f"Thresholds: {list_currents(found.thresholds_ma)}.", f"Currents: {list_currents(found.currents_ma)}."]
+    pairs = zip(found.thresholds_ma, found.currents_ma)
+    if any(current_ma < MOST_OVER_THRESHOLD * threshold_ma - 1e-9 for threshold_ma, current_ma in pairs):
         lines.append("Warning. Comfort or the rig's limit kept a current below twice its threshold.")
     setup.operator.say("\n".join(lines))
-    setups.suggest(setup, f"bci calibrate {quote_argument(protocol)} {setups.whose(participant, setup)}")
+    setups.suggest(setup, f"bci calibrate {quote_argument(protocol)} {setups.name_participant(participant, setup)}")
 
 
 @app.command()
 def check(
+    *,
     rig: o.RigFile = None,
     seconds: Annotated[float, Option(min=2, max=600, help="How long to listen to the EEG.")] = 10,
     play: Annotated[
@@ -61,7 +62,7 @@ def check(
     participant: Annotated[str, Option(metavar="ID", help="Keep the chosen sound levels for this person.")] = "",
     protocol: Annotated[str, Option(help="Fail unless the rig can run this one.  [default: list those it can]")] = "",
     as_json: o.Json = False,
-    sessions: o.Sessions = Path("sessions"),
+    sessions: o.Sessions = o.DEFAULT_SESSIONS,
     eeg_stream: o.EegStream = "",
     network: o.Network = False,
     simulate: o.Simulate = False,
@@ -81,15 +82,22 @@ def check(
 
     path = rig or DEFAULT_RIG
     wanted = load_protocol(protocol) if protocol else None
-    simulated = setups.simulation(simulate, fast, 1.0, faults)
-    settings = load_rig(path) if path.exists() else Rig()
-    setup = setups.setup(settings, sessions, from_console, simulated, network, eeg_stream=eeg_stream)
+    lab = o.LabOptions(
+        sessions=sessions,
+        eeg_stream=eeg_stream,
+        network=network,
+        simulate=simulate,
+        fast=fast,
+        faults=faults,
+        from_console=from_console,
+    )
+    setup = setups.make_setup(lab, load_rig(path) if path.exists() else Rig())
     if as_json:
         setup = replace(setup, operator=Operator())
         play = False
     elif play is None:
         play = setup.operator.is_present
-    sound_tests = SoundTests(play, parse_loopback(loopback), participant.strip())
+    sound_tests = SoundTests(play=play, loopback_input=parse_loopback(loopback), participant=participant.strip())
     try:
         checked = checking.check(setup, path, seconds, sound_tests, wanted)
     except Stopped as stop:
@@ -110,8 +118,9 @@ def check(
 
 @app.command()
 def console(
+    *,
     rig: o.RigFile = None,
-    sessions: o.Sessions = Path("sessions"),
+    sessions: o.Sessions = o.DEFAULT_SESSIONS,
     network: o.Network = False,
     simulate: o.Simulate = False,
 ) -> None:

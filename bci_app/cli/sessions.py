@@ -6,80 +6,68 @@ from typing import Annotated
 from typer import Option, Typer
 
 from bci_app.cli import options as o
+from bci_app.common.modes import Mode
 
 app = Typer()
-Blocks = Annotated[int | None, Option(min=1, help="Fewer or more blocks than the protocol has.")]
 
 
 @app.command()
 def demo(
     protocol: o.ProtocolName = "attention",
+    *,
     fast: Annotated[bool, Option("--fast", help="Use a virtual clock throughout.")] = False,
-    sessions: o.Sessions = Path("sessions"),
+    sessions: o.Sessions = o.DEFAULT_SESSIONS,
     console: Annotated[bool, Option("--console", help="Run it all from the operator's window.")] = False,
 ) -> None:
     """Calibrate, train, go online and report, with a simulated participant."""
     from bci_app.cli import setups
     from bci_app.common.rig import Rig
     from bci_app.paradigms.catalogue import load_protocol
-    from bci_app.workflows.demo import demo_calibration, demo_online
+    from bci_app.workflows.demo import calibrate_for_demo, go_online_for_demo
 
     if console:
         from bci_app.console.demo import run_demo
 
-        return run_demo(protocol, sessions, fast)
-    chosen, setup = load_protocol(protocol), setups.setup(Rig(), sessions, False)
+        run_demo(protocol, sessions, fast=fast)
+        return
+    chosen = load_protocol(protocol)
+    setup = setups.make_setup(o.LabOptions(sessions=sessions), Rig())
     setup.operator.say("Calibrating a simulated participant on a virtual clock.")
-    calibrated = demo_calibration(chosen, setup)
+    calibrated = calibrate_for_demo(chosen, setup)
     setups.summarise(calibrated, setup, with_next=False)
     if not calibrated.stopped_by:
         setup.operator.say("\nOnline, on a virtual clock." if fast else "\nOnline, in real time over LSL.")
-        setups.summarise(demo_online(calibrated, setup, fast), setup, with_next=False)
+        setups.summarise(go_online_for_demo(calibrated, setup, fast=fast), setup, with_next=False)
         setup.operator.say("Next: open the report in a browser. With an amplifier: bci check")
 
 
 @app.command()
+@o.with_option_groups
 def calibrate(
     protocol: o.ProtocolName,
+    *,
     participant: o.Participant,
-    rig: o.RigFile = None,
-    sessions: o.Sessions = Path("sessions"),
     decoder: o.Decoder = None,
-    blocks: Blocks = None,
     pool: Annotated[list[Path] | None, Option(metavar="SESSION", help="Also train on this earlier session.")] = None,
-    seed: o.Seed = None,
-    eyes_free: o.EyesFree = False,
-    headless: o.Headless = False,
-    eeg_stream: o.EegStream = "",
-    marker_stream: o.MarkerStream = "",
-    names: o.Map = None,
-    network: o.Network = False,
-    simulate: o.Simulate = False,
-    fast: o.Fast = False,
-    attention: o.Attention = 1.0,
-    faults: o.Faults = None,
-    from_console: o.FromConsole = False,
+    trials: o.TrialOptions,
+    lab: o.LabOptions,
 ) -> None:
     """Record cued trials, train, and say whether the model is usable."""
     from bci_app.cli import setups
-    from bci_app.common.rig import load_rig
     from bci_app.paradigms.catalogue import load_protocol, with_overrides
-    from bci_app.workflows import sessions as flows
+    from bci_app.workflows import sessions
 
     chosen = with_overrides(
-        load_protocol(protocol),
-        blocks=blocks,
-        decoding={"decoder": decoder},
-        feedback={"eyes_free": eyes_free or None},
-        markers=o.marker_names(names),
+        load_protocol(protocol), blocks=trials.blocks, decoding={"decoder": decoder}, **trials.to_overrides()
     )
-    simulated = setups.simulation(simulate, fast, attention, faults)
-    setup = setups.setup(load_rig(rig), sessions, from_console, simulated, network, headless, eeg_stream, marker_stream)
-    setups.summarise(flows.calibrate(chosen, participant, setup, seed, pool or ()), setup)
+    setup = setups.make_setup(lab)
+    setups.summarise(sessions.calibrate(chosen, participant, setup, seed=trials.seed, pool=pool or ()), setup)
 
 
 @app.command()
+@o.with_option_groups
 def online(
+    *,
     participant: o.Participant,
     model: Annotated[Path | None, Option(help="The model file.  [default: the participant's newest]")] = None,
     protocol: Annotated[str | None, Option(help="Other trials, questions or feedback for the same model.")] = None,
@@ -87,54 +75,40 @@ def online(
     accuracy: o.Accuracy = None,
     longest: o.Longest = None,
     recentre: o.Recentre = None,
-    rig: o.RigFile = None,
-    sessions: o.Sessions = Path("sessions"),
-    blocks: Blocks = None,
-    seed: o.Seed = None,
-    eyes_free: o.EyesFree = False,
-    headless: o.Headless = False,
-    eeg_stream: o.EegStream = "",
-    marker_stream: o.MarkerStream = "",
-    names: o.Map = None,
-    network: o.Network = False,
-    simulate: o.Simulate = False,
-    fast: o.Fast = False,
-    attention: o.Attention = 1.0,
-    faults: o.Faults = None,
-    from_console: o.FromConsole = False,
+    trials: o.TrialOptions,
+    lab: o.LabOptions,
 ) -> None:
     """Run the closed loop. With an external-* model, decode another program's trials until Ctrl-C."""
     from bci_app.cli import setups
-    from bci_app.common.rig import load_rig
     from bci_app.decoding.model_file import load_model
     from bci_app.paradigms.catalogue import load_protocol, with_overrides
-    from bci_app.workflows import models
-    from bci_app.workflows import sessions as flows
+    from bci_app.workflows import models, sessions
 
     wanted = load_protocol(protocol) if protocol else None
-    loaded = load_model(
-        model or models.newest_model(sessions, participant, wanted.paradigm if wanted else None, simulate or fast)
-    )
-    if recentre is None and loaded.protocol.decoding.decoder == "auto" and models.is_from_another_day(loaded):
+    if model is None:
+        paradigm = wanted.paradigm if wanted else None
+        model = models.find_newest_model(lab.sessions, participant, paradigm, simulated=lab.is_simulated)
+    loaded = load_model(model)
+    if recentre is None and models.needs_recentring(loaded):
         recentre = True
     chosen = with_overrides(
         wanted or loaded.protocol,
-        online_blocks=blocks,
-        stopping=o.stopping(accuracy, longest),
+        online_blocks=trials.blocks,
+        stopping={"accuracy": accuracy, "longest_s": longest},
         decoding={"recentre": recentre},
-        feedback={"eyes_free": eyes_free or None},
-        markers=o.marker_names(names),
+        **trials.to_overrides(),
     )
-    simulated = setups.simulation(simulate, fast, attention, faults)
-    setup = setups.setup(load_rig(rig), sessions, from_console, simulated, network, headless, eeg_stream, marker_stream)
+    setup = setups.make_setup(lab)
     if chosen.decoding.recentre:
         setup.operator.say("The model is re-centred on today's signal as the trials come in.")
-    setups.summarise(flows.online(loaded, participant, setup, chosen, "free" if free else "cued", seed), setup)
+    mode = Mode.FREE if free else Mode.CUED
+    setups.summarise(sessions.online(loaded, participant, setup, chosen, mode=mode, seed=trials.seed), setup)
 
 
 @app.command()
 def resume(
     folder: o.SessionFolder,
+    *,
     rig: Annotated[Path | None, Option(help="Another rig file.  [default: the session's own settings]")] = None,
     marker_stream: o.MarkerStream = "",
     network: o.Network = False,
@@ -146,12 +120,20 @@ def resume(
     from bci_app.cli import setups
     from bci_app.common.rig import load_rig
     from bci_app.storage.session import Session
-    from bci_app.workflows import sessions as flows
+    from bci_app.workflows import sessions
 
     session = Session.open(folder)
-    was = session.info.get("simulated") or {}
-    simulated = setups.simulation(bool(was), fast, was.get("attention", 1.0), faults)
-    settings = load_rig(rig) if rig else flows.rig_to_resume_with(session)
-    root = folder.parent.parent if len(folder.parts) > 2 else folder.resolve().parent.parent
-    setup = setups.setup(settings, root, from_console, simulated, network, marker_stream=marker_stream)
-    setups.summarise(flows.resume(session, setup), setup)
+    attention = session.info.simulated_attention
+    deep_enough = folder if len(folder.parts) > 2 else folder.resolve()
+    lab = o.LabOptions(
+        sessions=deep_enough.parent.parent,
+        marker_stream=marker_stream,
+        network=network,
+        simulate=session.info.is_simulated,
+        fast=fast,
+        attention=1.0 if attention is None else attention,
+        faults=faults,
+        from_console=from_console,
+    )
+    setup = setups.make_setup(lab, load_rig(rig) if rig else sessions.find_rig_to_resume_with(session))
+    setups.summarise(sessions.resume(session, setup), setup)

@@ -1,87 +1,90 @@
 """From a session command's options to its set-up, and from its outcome to the closing summary."""
 
-from pathlib import Path
-
 from bci_app.cli.console_pipes import ConsolePipes
+from bci_app.cli.options import DEFAULT_SESSIONS, LabOptions
 from bci_app.cli.terminal import Terminal
-from bci_app.common.rig import Rig
+from bci_app.common.rig import Rig, load_rig
 from bci_app.common.text import quote_argument
 from bci_app.decoding.verdict import describe_verdict
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import Traits
-from bci_app.workflows.sessions import Outcome
-from bci_app.workflows.wiring import Setup, Simulation
+from bci_app.workflows.recording import Outcome
+from bci_app.workflows.setup import Setup, Simulation
 from hardware.terminal import open_keyboard
 
 
-def simulation(simulate: bool, fast: bool, attention: float, faults: list[str] | None) -> Simulation | None:
-    if not (simulate or fast):
-        return None
-    return Simulation(Traits(attention), Build(faults=tuple(map(Fault.parse, faults or ()))), fast)
-
-
-def operator_for(from_console: bool) -> Terminal | ConsolePipes:
-    operator = ConsolePipes(open_keyboard()) if from_console else Terminal(open_keyboard())
-    operator.listen()
-    return operator
-
-
-def setup(
-    rig: Rig,
-    sessions: Path,
-    from_console: bool,
-    simulated: Simulation | None = None,
-    network: bool = False,
-    headless: bool = False,
-    eeg_stream: str = "",
-    marker_stream: str = "",
-) -> Setup:
+def make_setup(options: LabOptions, rig: Rig | None = None) -> Setup:
+    """Without a `rig`, the one that the options name is read. The operator starts listening."""
+    simulation = None
+    if options.is_simulated:
+        faults = tuple(map(Fault.parse, options.faults or ()))
+        simulation = Simulation(Traits(options.attention), Build(faults=faults), fast=options.fast)
+    rig = rig or load_rig(options.rig)
     rig = rig.with_overrides(
-        lsl={"network": network or rig.lsl.network},
-        eeg={"stream": eeg_stream or rig.eeg.stream},
-        display={"screen": 0 if headless else rig.display.screen},
+        lsl={"network": options.network or rig.lsl.network},
+        eeg={"stream": options.eeg_stream or rig.eeg.stream},
+        display={"screen": 0 if options.headless else rig.display.screen},
     )
-    return Setup(rig, sessions, operator_for(from_console), simulated, marker_stream)
+    operator = ConsolePipes(open_keyboard()) if options.from_console else Terminal(open_keyboard())
+    operator.listen()
+    return Setup(rig, options.sessions, operator, simulation, options.marker_stream)
 
 
-def whose(participant: str, used: Setup) -> str:
+def name_participant(participant: str, setup: Setup) -> str:
     """The options that the next command needs to find this participant."""
-    place = f" --sessions {quote_argument(str(used.sessions))}" * (used.sessions != Path("sessions"))
-    return f"--participant {quote_argument(participant)}{place}{' --simulate' * bool(used.simulation)}"
+    words = ["--participant", quote_argument(participant)]
+    if setup.sessions != DEFAULT_SESSIONS:
+        words += ["--sessions", quote_argument(str(setup.sessions))]
+    if setup.simulation:
+        words.append("--simulate")
+    return " ".join(words)
 
 
-def suggest(used: Setup, command: str) -> None:
-    if isinstance(used.operator, Terminal):
-        used.operator.say(f"Next: {command}")
+def suggest(setup: Setup, command: str) -> None:
+    if isinstance(setup.operator, Terminal):
+        setup.operator.say(f"Next: {command}")
 
 
-def summarise(outcome: Outcome, used: Setup, with_next: bool = True) -> None:
+def _has_usable_model(outcome: Outcome) -> bool:
+    return outcome.model is not None and outcome.model.verdict["above_chance"]
+
+
+def _choose_next_command(outcome: Outcome, setup: Setup) -> str:
+    session = outcome.session
+    if outcome.stopped_by:
+        return f"bci resume {session.quoted}"
+    if not session.info.is_calibration:
+        return f"bci export {session.quoted} --bids bids"
+    if _has_usable_model(outcome):
+        return f"bci online {name_participant(session.info.participant, setup)}"
+    return "bci check"
+
+
+def summarise(outcome: Outcome, setup: Setup, *, with_next: bool = True) -> None:
     """Write the report, say how it went, and name the next command."""
-    from bci_app.report.outcomes import headline
+    from bci_app.report.banner import make_headline
     from bci_app.report.session import write_report
 
-    session, operator = outcome.session, used.operator
-    calibrating = session.info["mode"] == "calibration"
-    lines = describe_verdict(outcome.model.verdict) if calibrating and outcome.model else [headline(session)]
+    session = outcome.session
+    lines = []
     if outcome.stopped_by:
-        lines.insert(0, f"Stopped by {outcome.stopped_by}. Everything recorded is kept.")
-    operator.say("\n".join(lines))
-    report = write_report(session)
-    operator.say(f"Report: {report}")
-    usable = bool(outcome.model and outcome.model.verdict["above_chance"])
-    if outcome.stopped_by:
-        following = f"bci resume {session.quoted}"
-    elif calibrating:
-        following = f"bci online {whose(session.info['participant'], used)}" if usable else "bci check"
+        lines.append(f"Stopped by {outcome.stopped_by}. Everything recorded is kept.")
+    if session.info.is_calibration and outcome.model:
+        lines += describe_verdict(outcome.model.verdict)
     else:
-        following = f"bci export {session.quoted} --bids bids"
+        lines.append(make_headline(session))
+    setup.operator.say("\n".join(lines))
+    report = write_report(session)
+    setup.operator.say(f"Report: {report}")
     if with_next:
-        suggest(used, following)
-    facts = {
-        "stopped_by": outcome.stopped_by,
-        "above_chance": usable,
-        "calibration": calibrating,
-        "text": "\n".join(lines),
-    }
-    operator.tell("outcome", session=str(session.folder), report=str(report), **facts)
+        suggest(setup, _choose_next_command(outcome, setup))
+    setup.operator.tell(
+        "outcome",
+        session=str(session.folder),
+        report=str(report),
+        stopped_by=outcome.stopped_by,
+        above_chance=_has_usable_model(outcome),
+        calibration=session.info.is_calibration,
+        text="\n".join(lines),
+    )

@@ -1,5 +1,6 @@
 """Commands that publish LSL streams."""
 
+import math
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -15,17 +16,15 @@ app = Typer()
 
 
 @app.command()
+@o.with_option_groups
 def replay(
     path: o.Input,
+    *,
     speed: Annotated[float, Option(min=0.01, max=100, help="1 is real time.")] = 1.0,
     name: Annotated[str, Option(help="Of the EEG stream. The markers are NAME-markers.")] = "bci-replay",
     wait: Annotated[bool, Option("--wait", help="Start only once something listens to both streams.")] = False,
     network: o.Network = False,
-    rig: o.RigFile = None,
-    unit: o.Unit = None,
-    rate: o.Rate = 0,
-    eeg_stream: o.EegStream = "",
-    marker_stream: o.MarkerStream = "",
+    reading: o.FileOptions,
 ) -> None:
     """Publish a recording as LSL streams, with its recorded gaps and jitter."""
     from bci_app.storage.recording import join_parts
@@ -33,9 +32,9 @@ def replay(
     from bci_app.workflows.publishing import Replay
     from hardware import lsl
 
-    recording = join_parts(read_input(path, o.reading(rig, unit, rate, eeg_stream, marker_stream))[1])
+    recording = join_parts(read_input(path, reading.load()).recordings)
     warn(recording.warnings)
-    lsl.library(network)
+    lsl.library(network=network)
     player = Replay(recording, name)
     say(f'Publishing "{player.eeg_stream}" and "{player.marker_stream}". Ctrl-C ends.')
     with suppress(KeyboardInterrupt):
@@ -49,6 +48,7 @@ def replay(
 @app.command()
 def simulate(
     protocol: o.ProtocolName = "attention",
+    *,
     attention: o.Attention = 1.0,
     name: Annotated[str, Option(help="Of the stream.")] = "Android_EEG_simulated",
     cap: Annotated[str, Option(help="A, B or C.")] = "A",
@@ -73,12 +73,18 @@ def simulate(
 
     if cap.upper() not in CAPS:
         raise BciError(f'There is no cap "{cap}". Choose one of: {", ".join(CAPS)}.')
-    rest, chosen = read_recording(background) if background else None, load_protocol(protocol)
-    labels, rate = (rest.channels, rest.rate_hz) if rest else (tuple(CAPS[cap.upper()].split()), rate)
-    build = Build(name, labels, channels - 24, rate, faults=tuple(map(Fault.parse, faults or ())))
-    traits, end = Traits(attention, seed, run=int(time.time())), time.monotonic() + (seconds or float("inf"))
-    lsl.library(network)
+    chosen = load_protocol(protocol)
+    labels = tuple(CAPS[cap.upper()].split())
+    resting_eeg = None
+    if background:
+        recording = read_recording(background)
+        labels = recording.channels
+        rate = recording.rate_hz
+        resting_eeg = publishing.make_background(recording)
+    staged = tuple(map(Fault.parse, faults or ()))
+    build = Build(name=name, channels=labels, motion_channels=channels - 24, rate_hz=rate, faults=staged)
+    traits = Traits(attention=attention, seed=seed, run=int(time.time()))
+    lsl.library(network=network)
     say(f'Publishing the simulated stream "{name}". Ctrl-C ends.')
     with suppress(KeyboardInterrupt):
-        noise = publishing.as_background(rest) if rest else None
-        publishing.simulate(chosen, traits, build, marker_stream, lambda: time.monotonic() < end, noise)
+        publishing.simulate(chosen, traits, build, marker_stream, seconds or math.inf, resting_eeg)

@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from bci_app.cli import options as o
 from bci_app.cli.printing import print_json, progress_bar, say, warn
 from bci_app.common.errors import BciError
+from bci_app.common.modes import Mode
 from bci_app.common.text import quote_argument
 
 app = Typer()
@@ -16,6 +17,7 @@ app = Typer()
 @app.command()
 def evaluate(
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Sessions, folders of them, or recordings.")],
+    *,
     output: Annotated[Path, Option(metavar="DIR", help="For the report, tables and JSON.")] = Path("evaluation"),
     decoders: Annotated[list[str] | None, Option("--decoder", help="Give it again to compare several.")] = None,
     repeats: Annotated[int, Option(min=1, max=100_000, help="Of An et al.'s ten folds.")] = 1000,
@@ -31,21 +33,30 @@ def evaluate(
 ) -> None:
     """Run the papers' offline analyses on one participant or a whole study. Run it again to go on."""
     from bci_app.paradigms.catalogue import load_protocol
-    from bci_app.report.study import headlines, write_study
+    from bci_app.report.study import list_headlines, write_study
     from bci_app.study.inputs import Options
     from bci_app.study.tasks import Runner
     from bci_app.workflows import studies
 
     studies.check_output(output)
-    names = tuple(dict.fromkeys(name.lower() for name in decoders or ()))
-    options = Options(names, repeats, splits, permutations, ica_iterations, shortest_word)
-    runner = Runner(output / "cache", jobs or -1, cluster, progress_bar)
-    result = studies.evaluate(inputs, options, runner, load_protocol(protocol) if protocol else None, shuffle)
-    report = write_study(result, output)
-    warn(f"{problem['input']} was left out: {problem['reason']}" for problem in result["problems"])
+    options = Options(
+        decoders=tuple(dict.fromkeys(name.lower() for name in decoders or ())),
+        repeats=repeats,
+        splits=splits,
+        permutations=permutations,
+        ica_iterations=ica_iterations,
+        shortest_word_s=shortest_word,
+    )
+    runner = Runner(cache=output / "cache", jobs=jobs or -1, cluster=cluster, progress=progress_bar)
+    study = studies.evaluate(inputs, options, runner, load_protocol(protocol) if protocol else None, shuffled=shuffle)
+    report = write_study(study, output)
+    warn(f"{problem.input} was left out: {problem.reason}" for problem in study.problems)
     if as_json:
-        return print_json(result)
-    say(*["Simulated:"] * result["simulated"], *headlines(result), f"Report: {report}")
+        print_json(study.to_json())
+        return
+    if study.is_simulated:
+        say("Simulated:")
+    say(*list_headlines(study), f"Report: {report}")
 
 
 @app.command()
@@ -61,14 +72,18 @@ def simulate_study(
     from bci_app.paradigms.catalogue import load_protocol
     from bci_app.workflows import studies
 
-    chosen, planted = load_protocol(protocol), {}
-    conditions = sorted({trial.condition for trial in chosen.plan("calibration", 0).trials})
-    for name, _, factor in (gain.partition("=") for gain in gains or ()):
+    chosen = load_protocol(protocol)
+    conditions = sorted({trial.condition for trial in chosen.plan(Mode.CALIBRATION, seed=0).trials})
+    planted = {}
+    for gain in gains or ():
+        name, _, factor = gain.partition("=")
         if name not in conditions or not factor.replace(".", "", 1).isdecimal():
             raise BciError(f"Write --gain like {conditions[0]}=1.5. The conditions are: {', '.join(conditions)}.")
         planted[name] = float(factor)
     with progress_bar("Simulating") as progress:
-        studies.simulate_study(chosen, sessions, people, days, attention, planted, progress)
+        studies.simulate_study(
+            chosen, sessions, people=people, days=days, attention=attention, gains=planted, progress=progress
+        )
     say(
         f"{people * days} simulated sessions are in {sessions}.",
         f"Next: bci evaluate {quote_argument(str(sessions))} --repeats 20",

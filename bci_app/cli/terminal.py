@@ -12,7 +12,7 @@ from bci_app.cli.printing import progress_bar
 from bci_app.common.text import make_printable
 from bci_app.loop.operator import COMMANDS, Operator
 from bci_app.loop.safety.keys import LONGEST_SILENCE_S, Heartbeat, handle_armed_terminal_key
-from bci_app.loop.status import Status
+from bci_app.loop.status import ENDED, Status
 from hardware.terminal import Keyboard
 
 
@@ -96,7 +96,7 @@ class Terminal(Operator):
                 bar.stop()
 
     def show(self, status: Status) -> None:
-        if status.phase == "ended" or self._asking:
+        if status.phase == ENDED or self._asking:
             self._remove_bar()
             return
         line = status.line()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bci_app.common.errors import BciError
 
-_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _log = logging.getLogger(__name__)
 
 
@@ -18,7 +18,7 @@ class FileInUse(BciError):
 
 def advise(error: OSError) -> str:
     """What to do about a failed write."""
-    if error.errno in _FULL:
+    if error.errno in _DISK_FULL:
         return "Free some space."
     if isinstance(error, PermissionError):
         return "Choose a folder that you may write to."
@@ -26,19 +26,25 @@ def advise(error: OSError) -> str:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a hidden file beside `path`, and then rename it. Text is stored as UTF-8, and folders are made."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
     partial = path.with_name(f".{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("xb") as file:
-                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
+            _write_to_disk(partial, data)
             _replace(partial, path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise BciError(f"{path} cannot be written: {error.strerror}. {advise(error)}") from error
+
+
+def _write_to_disk(path: Path, data: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _replace(partial: Path, path: Path) -> None:
@@ -62,7 +68,8 @@ def write_or_put_beside(path: Path, content: str | bytes) -> Path:
 
 def find_unused_path(path: Path) -> Path:
     """This path if it is free, or else the first free one of name-2, name-3 and so on."""
-    candidate, number = path, 1
+    candidate = path
+    number = 1
     while candidate.exists():
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")

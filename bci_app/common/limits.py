@@ -20,11 +20,13 @@ SETTINGS_BYTES = 2**20
 
 
 def at_most(value: float, limit: float, what: str, fix: str) -> None:
+    """Refuse a value over the limit, or NaN. `what` begins the message, and `fix` ends it."""
     if not value <= limit:
         raise BciError(f"{what} is {value:,.0f}, over the limit of {limit:,.0f}. {fix}")
 
 
 def check_stream(name: str, channels: int, rate_hz: float) -> None:
+    """Refuse a stream or file whose declared shape is no EEG, or too much to hold."""
     if not (math.isfinite(rate_hz) and rate_hz >= 1 and channels > 0):
         raise BciError(f'"{name}" declares {channels} channels at {rate_hz:g} Hz, which is not EEG. Check its source.')
     at_most(channels, CHANNELS, f'The channel count of "{name}"', "Record fewer channels.")

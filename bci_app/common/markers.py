@@ -1,23 +1,49 @@
-"""The marker language, shared by our own controller and other programs."""
+"""The marker language, shared by our own sessions and other programs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 
 from bci_app.common.errors import BciError
 
-_LABELS = {"target": True, "nontarget": False}
+TARGET = "target"
+NONTARGET = "nontarget"
+_LABELS = {TARGET: True, NONTARGET: False}
 _ESCAPES = (("%", "%25"), ("/", "%2F"), ("\0", "%00"))
+
+
+class Verb(StrEnum):
+    """What a marker says. Other programs send the first three; the rest come after "bci/"."""
+
+    ATTEND = "attend"  # a sustained trial's stimuli start
+    STIMULUS = "stimulus"  # one option is presented
+    TRIAL = "trial"  # a selection starts; with a number, it is an attempt at one of our own trials
+    CONDITION = "condition"
+    OPTIONS = "options"
+    CUE = "cue"
+    CHECK = "check"  # the trial is an attention check
+    WORD = "word"  # a spoken word starts
+    AGAIN = "again"  # a sustained trial's stimuli repeat
+    END = "end"  # the stimuli ran out
+    STOP = "stop"  # they were ended early
+    ABORT = "abort"  # they were given up
+    GAP = "gap"  # another program's markers were lost, or are back
+    WAIT = "wait"  # a page waits for the space bar
+    QUESTION = "question"
+    RESPONSE = "response"
 
 
 @dataclass(frozen=True)
 class Marker:
+    """A text with a time, in seconds on the clock of the EEG's stamps."""
+
     time: float
     text: str
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """`verb` is "attend", "trial", "stimulus", the word after "bci/", or "" for a marker we ignore."""
+    """`verb` is a `Verb`, any other word that came after "bci/", or "" for a marker that we ignore."""
 
     verb: str = ""
     words: tuple[str, ...] = ()
@@ -31,60 +57,79 @@ class Meaning:
 def _escape(word: str) -> str:
     for plain, code in _ESCAPES:
         word = word.replace(plain, code)
-    return word.replace("t", "%74", 1) if word in _LABELS else word
+    if word in _LABELS:  # an option of that name must not be read as a label
+        return word.replace("t", "%74", 1)
+    return word
 
 
 def _unescape(word: str) -> str:
-    for plain, code in (("t", "%74"), *reversed(_ESCAPES)):
+    word = word.replace("%74", "t")
+    for plain, code in reversed(_ESCAPES):
         word = word.replace(code, plain)
     return word
 
 
-def own(verb: str, *words: str) -> str:
+def own(verb: Verb, *words: str) -> str:
+    """The text of a marker that only our own sessions send."""
     return "/".join(["bci", verb, *map(_escape, words)])
 
 
 def attend(target: str | None) -> str:
-    return "attend" if target is None else f"attend/{_escape(target)}"
+    """The text that starts a sustained trial; `target` is None in free choice."""
+    if target is None:
+        return "attend"
+    return f"attend/{_escape(target)}"
 
 
 def stimulus(option: str, target: str | None) -> str:
-    label = "" if target is None else "/target" if option == target else "/nontarget"
-    return f"stimulus/{_escape(option)}{label}"
+    """The text for one presentation of `option`, labelled if the trial has a `target`."""
+    text = f"stimulus/{_escape(option)}"
+    if target is None:
+        return text
+    label = TARGET if option == target else NONTARGET
+    return f"{text}/{label}"
 
 
 def parse(text: str) -> Meaning:
     head, *rest = text.strip().split("/")
     if not all(rest):
         return Meaning()
+    words = tuple(map(_unescape, rest))
     if head == "bci" and rest:
-        return Meaning(rest[0], tuple(map(_unescape, rest[1:])))
-    if head == "stimulus":
-        is_target = _LABELS[rest.pop()] if rest and rest[-1] in _LABELS else None
-        return Meaning(head, tuple(map(_unescape, rest)), is_target) if len(rest) <= 1 else Meaning()
-    if (head == "attend" and len(rest) <= 1) or (head == "trial" and not rest):
-        return Meaning(head, tuple(map(_unescape, rest)))
+        return Meaning(rest[0], words[1:])
+    if head == Verb.STIMULUS:
+        is_target = _LABELS.get(rest[-1]) if rest else None
+        options = words if is_target is None else words[:-1]
+        return Meaning(head, options, is_target) if len(options) <= 1 else Meaning()
+    if head == Verb.ATTEND and len(words) <= 1:
+        return Meaning(head, words)
+    if head == Verb.TRIAL and not words:
+        return Meaning(head)
     return Meaning()
+
+
+def _simplify(text: str) -> str:
+    return " ".join(text.split()).casefold()
 
 
 class MarkerMap:
     """Users' own names or codes for our markers. Letter case and runs of spaces do not matter."""
 
     def __init__(self, names: Mapping[str, str] | None = None) -> None:
-        self._names = {self._key(theirs): ours.strip() for theirs, ours in (names or {}).items()}
+        self._names: dict[str, str] = {}
         for theirs, ours in (names or {}).items():
             if not parse(ours).verb:
                 raise BciError(
                     f'Marker "{theirs}" is mapped to "{ours}", which means nothing here. Use attend, attend/CLASS, '
                     "trial, stimulus, stimulus/OPTION, or one of the last two followed by /target or /nontarget."
                 )
+            self._names[_simplify(theirs)] = ours.strip()
 
-    @staticmethod
-    def _key(text: str) -> str:
-        return " ".join(text.split()).casefold()
-
-    def __call__(self, text: str) -> str:
-        key = self._key(text)
-        if key in self._names or parse(text).verb:
-            return self._names.get(key, text)
-        return self._names.get(key.partition("/")[2], text)  # BrainVision's "S  2" is read as "Stimulus/S  2"
+    def translate(self, text: str) -> str:
+        key = _simplify(text)
+        if key in self._names:
+            return self._names[key]
+        if parse(text).verb:
+            return text
+        _, _, without_type = key.partition("/")  # BrainVision's "S  2" is read as "Stimulus/S  2"
+        return self._names.get(without_type, text)

@@ -6,29 +6,44 @@ from scipy import stats
 
 
 def chance_level(trials: int, options: int, alpha: float = 0.05) -> float:
-    """The accuracy that guessing exceeds with probability `alpha` at most."""
-    return float(stats.binom.ppf(1 - alpha, trials, 1 / options)) / trials
+    """The accuracy, from 0 to 1, that guessing exceeds with probability `alpha` at most.
+
+    It is the 1 - `alpha` quantile of the binomial count of right guesses, divided by the number of trials.
+    """
+    right_guesses = stats.binom.ppf(1 - alpha, n=trials, p=1 / options)
+    return float(right_guesses) / trials
 
 
 def accuracy_interval(correct: int, trials: int) -> tuple[float, float]:
-    """Wilson's 95 % interval."""
+    """The low and high ends of Wilson's 95 % interval, from 0 to 1."""
     interval = stats.binomtest(correct, trials).proportion_ci(method="wilson")
     return float(interval.low), float(interval.high)
 
 
 def bits_per_decision(accuracy: float, options: float) -> float:
-    """Wolpaw's formula; zero at or below chance."""
+    """Wolpaw's formula; zero at or below chance.
+
+    For N options and an accuracy P it is log2(N) + P log2(P) + (1 - P) log2((1 - P) / (N - 1)): the bits of a sure
+    choice, less the doubt that remains if errors fall evenly on the other options.
+    """
     if accuracy <= 1 / options:
         return 0.0
-    wrong = 1 - accuracy
-    lost = wrong * math.log2(wrong / (options - 1)) if wrong > 0 else 0.0
-    return math.log2(options) + accuracy * math.log2(accuracy) + lost
+    bits = math.log2(options) + accuracy * math.log2(accuracy)
+    error_rate = 1 - accuracy
+    if error_rate > 0:
+        bits += error_rate * math.log2(error_rate / (options - 1))
+    return bits
 
 
 def bits_per_minute(accuracy: float, options: float, seconds: float) -> float:
-    return bits_per_decision(accuracy, options) * 60 / seconds if seconds > 0 else 0.0
+    """Wolpaw's bit rate, where one decision takes `seconds`; zero if no time has passed."""
+    if seconds > 0:
+        return bits_per_decision(accuracy, options) * 60 / seconds
+    return 0.0
 
 
 def bit_rate(correct: int, decided: int, options: float, total_s: float) -> float:
     """Bits a minute over a run. Undecided trials cost their time and carry nothing."""
-    return bits_per_minute(correct / decided, options, total_s / decided) if decided else 0.0
+    if not decided:
+        return 0.0
+    return bits_per_minute(accuracy=correct / decided, options=options, seconds=total_s / decided)

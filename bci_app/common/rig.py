@@ -11,6 +11,8 @@ DEFAULT_RIG = Path("rig.toml")
 
 
 class Eeg(Settings):
+    """[eeg]: which stream to take, and how to read it."""
+
     stream: str = setting("", "LSL name; empty takes the only stream of type EEG")
     host: str = setting("", "the computer it comes from, if two amplifiers share a name")
     cap: Literal["", "A", "B", "C"] = setting("", "a Smarting cap (A, B or C), for a stream without labels")
@@ -24,17 +26,23 @@ class Eeg(Settings):
 
 
 class Lsl(Settings):
-    network: bool = setting(False, "true opens LSL to the local network, which has no authentication")
+    """[lsl]: how far streams reach."""
+
+    network: bool = setting(
+        default=False, description="true opens LSL to the local network, which has no authentication"
+    )
 
 
 class Channels(Settings):
+    """[sound.channels]: where ears and wrists are plugged in."""
+
     left_ear: int = setting(1, "the card's output, counted from 1; 0 if not connected", ge=0, le=256)
     right_ear: int = setting(2, "", ge=0, le=256)
     left_wrist: int = setting(3, "", ge=0, le=256)
     right_wrist: int = setting(4, "", ge=0, le=256)
 
     @model_validator(mode="after")
-    def _distinct(self) -> Self:
+    def _require_distinct(self) -> Self:
         used = [channel for channel in self.model_dump().values() if channel]
         if len(set(used)) < len(used):
             raise ValueError("two outputs share a channel; give each its own, or 0")
@@ -42,6 +50,8 @@ class Channels(Settings):
 
 
 class Levels(Settings):
+    """[sound.levels]: the gain of each output."""
+
     left_ear: float = setting(0.25, "gain from 0 to 1, for participants without levels of their own", gt=0, le=1)
     right_ear: float = setting(0.25, "", gt=0, le=1)
     left_wrist: float = setting(0.5, "", gt=0, le=1)
@@ -49,6 +59,8 @@ class Levels(Settings):
 
 
 class SoundSettings(Settings):
+    """[sound]: the card, and how it is opened."""
+
     device: str = setting("", "the card's name, or a part of it that no other has")
     host_api: str = setting("", "such as ASIO, WASAPI, Core Audio, ALSA or JACK; empty takes the best")
     rate_hz: int = setting(48000, "", ge=16000, le=192000)
@@ -63,11 +75,15 @@ class SoundSettings(Settings):
 
 
 class DisplaySettings(Settings):
+    """[display]: the participant's screen."""
+
     screen: int = setting(1, "the participant's monitor, counted from 1; 0 for none (eyes-free)", ge=0)
     fullscreen: bool = True
 
 
 class Stimulator(Settings):
+    """[stimulator]: a device of `hardware.stimulators.devices`, its wiring, and the limits for its guard."""
+
     device: Literal["", "latching", "self-clearing", "bbtk", "cedrus", "rehamove3", "p24"] = setting(
         "", "latching, self-clearing, bbtk, cedrus, rehamove3 or p24; empty for none"
     )
@@ -78,17 +94,22 @@ class Stimulator(Settings):
         (1, 2, 3, 4), "line or channel, from 1: left little, left index, right index, right little"
     )
     fire_line: int = setting(0, "with a D188, the line that fires the stimulator; else 0", ge=0, le=8)
-    biphasic: bool = setting(True, "Hasomed only: follow each pulse with its opposite, so no charge builds up")
+    biphasic: bool = setting(
+        default=True, description="Hasomed only: follow each pulse with its opposite, so no charge builds up"
+    )
     max_current_ma: float = setting(3.0, "10 at most; software cannot enforce it on a dial", gt=0, le=10)
     max_width_ms: float = setting(1.0, "2 at most", gt=0, le=2)
     max_rate_hz: float = setting(5.0, "20 at most", gt=0, le=20)
     max_pulses: int = setting(3000, "in one session", gt=0, le=50_000)
 
     @model_validator(mode="after")
-    def _wired_safely(self) -> Self:
-        most = 4 if self.device == "rehamove3" else 8
-        if len({*self.lines, self.fire_line}) < 5 or not all(1 <= line <= most for line in self.lines):
-            raise ValueError(f"each finger, and fire_line, needs a line of its own from 1 to {most}")
+    def _require_safe_wiring(self) -> Self:
+        highest_line = 4 if self.device == "rehamove3" else 8
+        used = [*self.lines, self.fire_line]
+        are_distinct = len(set(used)) == len(used)
+        all_exist = all(1 <= line <= highest_line for line in self.lines)
+        if not (are_distinct and all_exist):
+            raise ValueError(f"each finger, and fire_line, needs a line of its own from 1 to {highest_line}")
         if self.fire_line and self.device not in ("latching", "bbtk", "cedrus"):
             raise ValueError(
                 "only a latching, bbtk or cedrus box can select a finger before it fires; remove fire_line"
@@ -99,6 +120,8 @@ class Stimulator(Settings):
 
 
 class Rig(Settings):
+    """The whole file."""
+
     format: Literal[1] = setting(SETTINGS_FORMAT, "the version of this file format")
     eeg: Eeg = Eeg()
     lsl: Lsl = Lsl()
@@ -107,6 +130,7 @@ class Rig(Settings):
     stimulator: Stimulator = Stimulator()
 
     def with_overrides(self, **tables: dict[str, object]) -> "Rig":
+        """A checked copy with some settings changed, as in `with_overrides(eeg={"cap": "A"})`."""
         return validate_settings(Rig, "The options", self.model_dump(mode="json"), tables)
 
 

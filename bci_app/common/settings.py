@@ -5,8 +5,9 @@ import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -15,8 +16,18 @@ from bci_app.common.text import read_text
 
 SETTINGS_FORMAT = 1
 
+Table = dict[str, Any]  # raw TOML or JSON, before it is checked
+
+# Only a value without quotes matches. A semicolon and a comment may follow it.
+_BARE_ASSIGNMENT = re.compile(r"(?P<start>\s*[\w.]+\s*=\s*)(?P<value>[^\"'#]*?)\s*;?\s*(#.*)?")
+_DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(?!\d{3}$)\d+)")
+_LIST_WITH_SEMICOLONS = re.compile(r"\[[^\]]*;[^\]]*\]")
+_SAME_TABLE_BONUS = 0.15  # on a likeness from 0 to 1
+
 
 class Settings(BaseModel):
+    """A checked table of a settings file. A field that is itself `Settings` is a table within it."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
@@ -24,48 +35,133 @@ S = TypeVar("S", bound=Settings)
 
 
 def setting(default: Any, description: str, **bounds: Any) -> Any:
+    """Declare a field. `description` becomes its comment in a written file; `bounds` are pydantic's, such as `ge`."""
     return Field(default, description=description, **bounds)
 
 
-def plain_name(key: str) -> str:
+def normalise_name(key: str) -> str:
+    """A setting's name as we spell it."""
     return key.strip().lower().replace("-", "_")
 
 
-def mended_text(path: Path) -> str:
-    lines = read_text(path).split("\n")
-    first = next((index for index, line in enumerate(lines) if line.strip()), 0)
-    if not re.search(r"[=\[#:]", lines[first]) and "=" in "".join(lines[first + 1 :]):
-        lines[first] = ""  # a title
-    return "\n".join(map(_mend, lines))
+# Reading
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = mended_text(path)
+def read_toml(path: Path) -> Table:
+    """The file's content, not yet checked against any settings."""
+    text = read_mended_text(path)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         raise BciError(
-            f"{path} is not valid TOML: {error}\n  {line}\nWrite name = value, with text in straight quotes "
+            f"{path} is not valid TOML: {error}\n  {_find_faulty_line(text, error)}\n"
+            "Write name = value, with text in straight quotes "
             "(single ones if it holds a backslash) and decimals with a point."
         ) from error
 
 
-def _mend(line: str) -> str:
+def _find_faulty_line(text: str, error: Exception) -> str:
+    place = re.search(r"line (?P<number>\d+)", str(error))  # tomllib gives it in no other way
+    if not place:
+        return ""
+    lines = text.split("\n")
+    return lines[int(place["number"]) - 1].strip()
+
+
+def read_mended_text(path: Path) -> str:
+    """The file's text with common slips put right. Every line keeps its number."""
+    lines = read_text(path).split("\n")
+    first = next((index for index, line in enumerate(lines) if line.strip()), 0)
+    is_title = not re.search(r"[=\[#:]", lines[first])
+    settings_follow = any("=" in line for line in lines[first + 1 :])
+    if is_title and settings_follow:
+        lines[first] = ""
+    return "\n".join(_mend_line(line) for line in lines)
+
+
+def _mend_line(line: str) -> str:
     """Respell what has only one reading. "1,000" has two, and is left for the parser to refuse."""
-    match = re.fullmatch(r"(\s*[\w.]+\s*=\s*)([^\"'#]*?)\s*;?\s*(#.*)?", line)
-    if not match:
+    assignment = _BARE_ASSIGNMENT.fullmatch(line)
+    if not assignment:
         return line
-    name, value = match[1], match[2]
+    value = assignment["value"]
     if value.lower() in ("true", "false"):
         value = value.lower()
-    elif re.fullmatch(r"-?(0,\d+|\d+,(?!\d{3}$)\d+)|\[[^\]]*;[^\]]*\]", value):
+    elif _DECIMAL_COMMA.fullmatch(value) or _LIST_WITH_SEMICOLONS.fullmatch(value):
         value = value.replace(",", ".").replace(";", ",")
-    return name + value
+    return assignment["start"] + value
 
 
-def _section(annotation: Any) -> type[Settings] | None:
+# Respelling
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where in a file something stands, for messages."""
+
+    source: str
+    root: type[Settings]  # the settings of the whole file
+    table: str = ""  # such as "sound.levels"; empty at the top
+
+
+class _KnownName(NamedTuple):
+    name: str
+    table: str
+
+
+def respell(data: Mapping[str, Any], model: type[Settings], source: str) -> Table:
+    """The data with names and choices in our letter case. An unknown name is refused, with the nearest right one."""
+    return _respell_table(data, model, _Place(source, root=model))
+
+
+def _respell_table(data: Any, model: type[Settings], place: _Place) -> Any:
+    """`data` should be a table or a list of tables. Anything else is left for pydantic to refuse."""
+    if isinstance(data, list):
+        return [_respell_table(item, model, place) for item in data]
+    if not isinstance(data, Mapping):
+        return data
+    result: Table = {}
+    for key, value in data.items():
+        name = normalise_name(key)
+        if name not in model.model_fields:
+            nearest = _find_nearest_name(name, place)
+            raise BciError(
+                f'{place.source}: "{key}" {_say_where(place.table)} is not a setting. '
+                f"Did you mean {nearest.name} {_say_where(nearest.table)}?"
+            )
+        if name in result:
+            raise BciError(f'{place.source}: "{name}" {_say_where(place.table)} is given twice. Remove one.')
+        result[name] = _respell_value(name, value, model.model_fields[name].annotation, place)
+    return result
+
+
+def _respell_value(name: str, value: Any, annotation: Any, place: _Place) -> Any:
+    inner_model = _find_table_model(annotation)
+    if inner_model:
+        inner_place = replace(place, table=_join_names(place.table, name))
+        return _respell_table(value, inner_model, inner_place)
+    if isinstance(value, str):
+        return _respell_choice(value, annotation)
+    if isinstance(value, list):
+        item_types = get_args(annotation)
+        item_type = item_types[0] if item_types else None
+        return [_respell_choice(item, item_type) for item in value]
+    if isinstance(value, bool) and annotation in (int, float):  # pydantic would take it for 0 or 1
+        raise BciError(
+            f"{place.source}: {name} {_say_where(place.table)} is {str(value).lower()}, but must be a number."
+        )
+    return value
+
+
+def _respell_choice(value: Any, annotation: Any) -> Any:
+    if get_origin(annotation) is Literal:
+        for choice in get_args(annotation):
+            if str(choice).lower() == str(value).strip().lower():
+                return choice
+    return value
+
+
+def _find_table_model(annotation: Any) -> type[Settings] | None:
     """The settings class of a table, or of the tables in a list."""
     for candidate in (annotation, *get_args(annotation)):
         if isinstance(candidate, type) and issubclass(candidate, Settings):
@@ -73,102 +169,107 @@ def _section(annotation: Any) -> type[Settings] | None:
     return None
 
 
-def _places(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _list_names(model: type[Settings], table: str = "") -> Iterator[_KnownName]:
     for name, field in model.model_fields.items():
-        yield name, prefix
-        if section := _section(field.annotation):
-            yield from _places(section, f"{prefix}.{name}".lstrip("."))
+        yield _KnownName(name, table)
+        inner_model = _find_table_model(field.annotation)
+        if inner_model:
+            yield from _list_names(inner_model, _join_names(table, name))
 
 
-def _where(table: str) -> str:
+def _find_nearest_name(name: str, place: _Place) -> _KnownName:
+    """From any table of the file, since a right name is often put under a wrong heading."""
+
+    def rate(known: _KnownName) -> float:
+        likeness = difflib.SequenceMatcher(a=name, b=known.name).ratio()
+        if known.table == place.table:
+            likeness += _SAME_TABLE_BONUS
+        return likeness
+
+    return max(_list_names(place.root), key=rate)
+
+
+def _join_names(table: str, name: str) -> str:
+    return f"{table}.{name}" if table else name
+
+
+def _say_where(table: str) -> str:
     return f"under [{table}]" if table else "at the top"
 
 
-def respell(data: Any, model: type[Settings], source: str, table: str = "", root: type[Settings] | None = None) -> Any:
-    """The data with names and choices in our letter case. An unknown name is refused, with the nearest right one."""
-    root = root or model
-    if isinstance(data, list):
-        return [respell(item, model, source, table, root) for item in data]
-    if not isinstance(data, Mapping):
-        return data
-    result: dict[str, Any] = {}
-    for key, value in data.items():
-        name = plain_name(key)
-        if name not in model.model_fields:
-            nearest, place = max(
-                _places(root), key=lambda p: difflib.SequenceMatcher(None, name, p[0]).ratio() + 0.15 * (p[1] == table)
-            )
-            raise BciError(
-                f'{source}: "{key}" {_where(table)} is not a setting. Did you mean {nearest} {_where(place)}?'
-            )
-        if name in result:
-            raise BciError(f'{source}: "{name}" {_where(table)} is given twice. Remove one.')
-        annotation = model.model_fields[name].annotation
-        if section := _section(annotation):
-            value = respell(value, section, source, f"{table}.{name}".lstrip("."), root)
-        elif isinstance(value, str):
-            value = _choice(value, annotation)
-        elif isinstance(value, list):
-            value = [_choice(item, next(iter(get_args(annotation)), None)) for item in value]
-        elif isinstance(value, bool) and annotation in (int, float):
-            raise BciError(f"{source}: {name} {_where(table)} is {str(value).lower()}, but must be a number.")
-        result[name] = value
-    return result
+# Checking
 
 
-def _choice(value: Any, annotation: Any) -> Any:
-    choices = get_args(annotation) if get_origin(annotation) is Literal else ()
-    return next((choice for choice in choices if str(choice).lower() == str(value).strip().lower()), value)
-
-
-def merge_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merge_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
+    """A copy of `base` with the changes. Tables merge at every depth; any other value, even a list, is replaced."""
     result = dict(base)
     for key, value in changes.items():
-        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        result[key] = merge_tables(base[key], value) if both_tables else value
+        if isinstance(value, Mapping) and isinstance(base.get(key), Mapping):
+            result[key] = merge_tables(base[key], value)
+        else:
+            result[key] = value
     return result
 
 
 def validate_settings(model: type[S], source: str, *layers: Mapping[str, Any]) -> S:
-    """The model's defaults with each layer laid over them."""
-    data = {name: field.default.model_dump() for name, field in model.model_fields.items() if _is_table(field.default)}
+    """The model's defaults with each layer laid over them. `source` names the file or the options in messages."""
+    data: Table = {}
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, Settings):  # a table that is given in part keeps the rest of this default
+            data[name] = field.default.model_dump()
     for layer in layers:
-        version = next((value for key, value in layer.items() if key.lower() == "format"), SETTINGS_FORMAT)
-        if isinstance(version, int) and version > SETTINGS_FORMAT:
-            raise BciError(f"{source} has format {version}, from a later release. Update this program.")
+        _refuse_later_format(layer, source)
         data = merge_tables(data, respell(layer, model, source))
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        problems = []
-        for problem in error.errors():
-            value = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
-            place = ".".join(map(str, problem["loc"]))
-            problems.append(f"{place}{value}: {problem['msg'].removeprefix('Value error, ')}".lstrip(": "))
-        raise BciError(f"{source}: " + "\n  ".join(problems)) from error
+        raise BciError(f"{source}: {_list_problems(error)}") from error
 
 
-def _is_table(value: Any) -> bool:
-    return isinstance(value, Settings)
+def _refuse_later_format(layer: Mapping[str, Any], source: str) -> None:
+    version = next((value for key, value in layer.items() if key.lower() == "format"), SETTINGS_FORMAT)
+    if isinstance(version, int) and version > SETTINGS_FORMAT:
+        raise BciError(f"{source} has format {version}, from a later release. Update this program.")
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, Settings):
-        value = value.model_dump()
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _list_problems(error: ValidationError) -> str:
+    lines = []
+    for problem in error.errors():
+        subject = ".".join(str(part) for part in problem["loc"])
+        if not isinstance(problem["input"], dict):
+            subject += f" = {problem['input']!r}"
+        reason = problem["msg"].removeprefix("Value error, ")
+        lines.append(f"{subject}: {reason}".lstrip(": "))  # a problem of the whole file has no subject
+    return "\n  ".join(lines)
+
+
+# Writing
 
 
 def as_toml(settings: Settings, table: str = "") -> str:
     """Every setting with its value and its explanation."""
-    plain, tables = [f"[{table}]"] if table else [], []
+    lines = []
+    inner_tables = []  # TOML wants them after the plain values
+    if table:
+        lines.append(f"[{table}]")
     for name, field in type(settings).model_fields.items():
         value = getattr(settings, name)
-        if _is_table(value):
-            tables.append("\n" + as_toml(value, f"{table}.{name}".lstrip(".")))
+        if isinstance(value, Settings):
+            inner_tables.append("\n" + as_toml(value, _join_names(table, name)))
+        elif field.description:
+            lines.append(f"{name} = {_format_value(value)}  # {field.description}")
         else:
-            plain.append(f"{name} = {_toml(value)}" + (f"  # {field.description}" if field.description else ""))
-    return "\n".join(plain) + "\n" + "".join(tables)
+            lines.append(f"{name} = {_format_value(value)}")
+    return "\n".join(lines) + "\n" + "".join(inner_tables)
+
+
+def _format_value(value: Any) -> str:
+    if isinstance(value, Settings):
+        value = value.model_dump()
+    if isinstance(value, Mapping):
+        entries = [f"{_format_value(key)} = {_format_value(item)}" for key, item in value.items()]
+        return "{" + ", ".join(entries) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(_format_value(item) for item in value) + "]"
+    # JSON writes text, numbers and booleans as TOML does, except that TOML forbids a bare DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

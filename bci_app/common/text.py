@@ -14,7 +14,7 @@ from pathlib import Path
 from bci_app.common import limits
 from bci_app.common.errors import BciError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, since one of its marks begins like one of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+_FORMULA_STARTS = ("=", "+", "-", "@", '"')
+_SNIFFED_BYTES = 200
 _log = logging.getLogger(__name__)
 
 
@@ -32,27 +34,47 @@ def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise BciError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
+    text = _decode(data, path)
+    text = text.replace("\xa0", " ")  # word processors put in spaces that do not break
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")  # the end-of-file mark of DOS
+    return unicodedata.normalize("NFC", text)
+
+
+def _guess_encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:_SNIFFED_BYTES]
+    if b"\0" not in start:
+        return "utf-8"
+    # In UTF-16, one of the two bytes of a Latin letter is zero.
+    zeros_first = start[0::2].count(0)
+    zeros_second = start[1::2].count(0)
+    return "utf-16-le" if zeros_second > zeros_first else "utf-16-be"
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = _guess_encoding(data)
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise BciError(f"{path} is not readable text. Save it as UTF-8.") from error
-        text = data.decode("cp1252", errors="replace")
-        word = re.search(r"\w*[^\x00-\x7f]\w*", text)
-        _log.warning(
-            '%s is not UTF-8, so it was read as Windows-1252. If "%s" looks wrong, save it as UTF-8.',
-            path,
-            word and word.group(),
-        )
-    text = text.replace("\xa0", " ")  # word processors put in spaces that do not break
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
+    text = data.decode("cp1252", errors="replace")
+    accented_word = re.search(r"\w*[^\x00-\x7f]\w*", text)
+    example = accented_word.group() if accented_word else None
+    _log.warning(
+        '%s is not UTF-8, so it was read as Windows-1252. If "%s" looks wrong, save it as UTF-8.', path, example
+    )
+    return text
 
 
 def make_safe_name(text: str) -> str:
-    """One path component that stands for this text and no other, on every system."""
+    """One path component that stands for this text and no other, on every system.
+
+    A plain name stays as it is. Any other becomes its letters and digits, a plus sign, and a hash of the whole.
+    """
     text = unicodedata.normalize("NFC", text)
     if re.fullmatch(r"\w[\w-]{0,47}", text) and not _WINDOWS_DEVICES.fullmatch(text):
         return text
@@ -63,7 +85,9 @@ def make_safe_name(text: str) -> str:
 
 def quote_argument(argument: str) -> str:
     """As it must be typed in this system's shell."""
-    return subprocess.list2cmdline([argument]) if os.name == "nt" else shlex.quote(argument)
+    if os.name == "nt":
+        return subprocess.list2cmdline([argument])
+    return shlex.quote(argument)
 
 
 def make_printable(text: str) -> str:
@@ -75,12 +99,23 @@ def format_cell(value: object) -> str:
     """One TSV cell that no spreadsheet runs as a formula."""
     if value is None:
         return "n/a"
+    if isinstance(value, float):
+        return f"{value:.10g}"
     if not isinstance(value, str):
-        return f"{value:.10g}" if isinstance(value, float) else str(value)
+        return str(value)
     text = re.sub(r"[\t\n\r\u2028\u2029]", " ", make_printable(value))
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", '"')) else text or "n/a"
+    if text.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{text}"
+    return text or "n/a"
 
 
 def format_tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
-    return "".join("\t".join(map(format_cell, line)) + "\n" for line in lines)
+    """A line of column names, and a line for each row. What a row lacks is "n/a"."""
+    lines = [_format_line(columns)]
+    for row in rows:
+        lines.append(_format_line([row.get(column) for column in columns]))
+    return "".join(lines)
+
+
+def _format_line(values: Sequence[object]) -> str:
+    return "\t".join(format_cell(value) for value in values) + "\n"

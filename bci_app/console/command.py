@@ -2,15 +2,24 @@
 
 import json
 import sys
+from dataclasses import dataclass
 
 from PyQt6.QtCore import QObject, QProcess, QProcessEnvironment, QTimer, pyqtSignal
 
 _PATIENCE_MS = 5000
 
 
+@dataclass(frozen=True)
+class Ending:
+    succeeded: bool
+    errors: str  # what it wrote to standard error
+
+
 class Command(QObject):
-    told = pyqtSignal(dict)
-    ended = pyqtSignal(bool, str)  # whether it succeeded, and what it wrote to standard error
+    """It can be started again once it has ended."""
+
+    told = pyqtSignal(dict)  # one JSON object, for `messages.parse_message`
+    ended = pyqtSignal(Ending)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -29,11 +38,14 @@ class Command(QObject):
         return self.process.state() != QProcess.ProcessState.NotRunning
 
     def start(self, arguments: list[str]) -> None:
+        """`arguments` are those that would follow "bci"."""
         self.process.start(sys.executable, ["-m", "bci_app", *arguments])
 
     def send(self, line: str) -> None:
+        """Type one line to it. Line breaks within become spaces, so that a note cannot hold a second command."""
         if self.running:
-            self.process.write(f"{' '.join(line.split())}\n".encode(errors="replace"))
+            one_line = " ".join(line.split())
+            self.process.write(f"{one_line}\n".encode(errors="replace"))
             self.process.waitForBytesWritten(100)  # a stop must not wait for the next repaint
 
     def end(self) -> None:
@@ -56,4 +68,6 @@ class Command(QObject):
         self._read()
         errors = self.process.readAllStandardError().data().decode(errors="replace").strip()
         crashed = status != QProcess.ExitStatus.NormalExit
-        self.ended.emit(not (code or crashed), errors or "The command was ended." * crashed)
+        if crashed and not errors:
+            errors = "The command was ended."
+        self.ended.emit(Ending(succeeded=code == 0 and not crashed, errors=errors))

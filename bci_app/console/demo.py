@@ -8,14 +8,21 @@ from bci_app.console.steps import Choices
 from bci_app.console.window import run_console
 from bci_app.paradigms.catalogue import load_protocol
 from bci_app.simulation.participant import GOOD
-from bci_app.workflows.demo import PARTICIPANT, shortened
+from bci_app.workflows.demo import PARTICIPANT, shorten
 
 
-def run_demo(protocol: str, sessions: Path, fast: bool) -> None:
+def run_demo(protocol: str, sessions: Path, *, fast: bool) -> None:
     """Each step starts by itself. Calibration is on the virtual clock, where there are no traces to see."""
     with tempfile.TemporaryDirectory() as folder:
-        short, good = Path(folder) / "short.toml", f"--attention={GOOD}"
-        short.write_text(as_toml(shortened(load_protocol(protocol))), encoding="utf-8")
-        more = {"check": ["--seconds=8"], "threshold": ["--fast"], "calibrate": ["--fast", good]}
-        more["online"] = [good, f"--protocol={short}", *["--fast"] * fast]
+        short = Path(folder) / "short.toml"
+        short.write_text(as_toml(shorten(load_protocol(protocol))), encoding="utf-8")
+        good = f"--attention={GOOD}"
+        more = {
+            "check": ["--seconds=8"],
+            "threshold": ["--fast"],
+            "calibrate": ["--fast", good],
+            "online": [good, f"--protocol={short}"],
+        }
+        if fast:
+            more["online"].append("--fast")
         run_console(Choices(PARTICIPANT, protocol, sessions=sessions, simulate=True, more=more), autoplay=True)

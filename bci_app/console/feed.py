@@ -5,14 +5,14 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
+from bci_app.console.messages import read_status
 from bci_app.loop.status import STATUS_NAME, Status
 from bci_app.signal.channels import find_layout
 from bci_app.signal.preprocessing import design_filter
@@ -20,14 +20,21 @@ from bci_app.signal.ring import RingBuffer
 from bci_app.storage.recorder import MARKERS_NAME
 from hardware import lsl
 from hardware.errors import DeviceError
-from hardware.inlets import EegInlet, TextInlet
+from hardware.inlets import EegInlet, StampedText, TextInlet
 
 SHOWN_S = 8
-_SILENT_S = 2.0
+_BAND_HZ = (1.0, 40.0)
+_SILENT_S = 2.0  # after this long, a stream counts as gone
+_PULL_EVERY_S = 0.1
+_LOOK_S = 0.2
+_LOOK_EVERY_S = 0.5
+_LOOK_SELDOM_S = 3.0  # while a session's status and EEG are both arriving
 
 
 @dataclass(frozen=True)
 class Recent:
+    """The last `SHOWN_S` seconds of EEG, or less. Both arrays are samples by channels, in microvolts."""
+
     channels: tuple[str, ...]
     rate_hz: float
     raw: np.ndarray
@@ -35,98 +42,154 @@ class Recent:
     stamps: np.ndarray
 
 
-def status_from(values: dict) -> Status:
-    """Anyone can publish on LSL, so a value of the wrong type is dropped."""
-    plain = Status()
-    kinds = {field.name: type(getattr(plain, field.name)) for field in fields(Status)} | {"armed": bool}
-    known: dict[str, Any] = {
-        k: v for k, v in values.items() if k in kinds and isinstance(v, (int, float) if kinds[k] is float else kinds[k])
-    }
-    known["evidence"] = {k: v for k, v in known.get("evidence", {}).items() if isinstance(v, float) and 0 <= v <= 1}
-    known["alarms"] = {k: str(v) for k, v in known.get("alarms", {}).items()}
-    return Status(**known)
+@dataclass(frozen=True)
+class _TextStream:
+    uid: str  # LSL's, which changes when a stream restarts
+    inlet: TextInlet
 
 
 class _Traces:
-    def __init__(self, inlet: EegInlet, settings: Eeg) -> None:
-        self.inlet, self.layout, self.arrived = inlet, find_layout(inlet.header, settings), 0.0
-        self._sos, count = design_filter((1.0, 40.0), settings.mains_hz, inlet.header.rate_hz), len(self.layout.eeg)
-        self.ring, self._state = RingBuffer(round(SHOWN_S * inlet.header.rate_hz), 2 * count), None
+    """One EEG stream, filtered as it comes. The ring holds the raw channels, and then the filtered ones."""
+
+    def __init__(self, info: lsl.StreamInfo, settings: Eeg) -> None:
+        self.uid = info.uid()
+        self.settings = settings
+        self.inlet = EegInlet(info)
+        self.arrived_at = 0.0
+        self._rate_hz = self.inlet.header.rate_hz
+        self._layout = find_layout(self.inlet.header, settings)
+        self._sos = design_filter(_BAND_HZ, settings.mains_hz, self._rate_hz)
+        self._filter_state: np.ndarray | None = None
+        self._ring = RingBuffer(round(SHOWN_S * self._rate_hz), 2 * len(self._layout.eeg))
 
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> None:
-        raw = self.layout.microvolts(samples)[:, self.layout.columns]
+        raw = self._layout.microvolts(samples)[:, self._layout.columns]
         finite = np.nan_to_num(raw, posinf=0, neginf=0).astype(float)
-        if self._state is None:
-            self._state = signal.sosfilt_zi(self._sos)[..., None] * finite[0]
-        filtered, self._state = signal.sosfilt(self._sos, finite, axis=0, zi=self._state)
-        self.ring.append(np.hstack([raw, filtered]), stamps)
-        self.arrived = time.monotonic()
+        if self._filter_state is None:  # as if the first sample had always been there, so that an offset does not ring
+            self._filter_state = signal.sosfilt_zi(self._sos)[..., None] * finite[0]
+        filtered, self._filter_state = signal.sosfilt(self._sos, finite, axis=0, zi=self._filter_state)
+        self._ring.append(np.hstack([raw, filtered]), stamps)
+        self.arrived_at = time.monotonic()
+
+    def take_recent(self) -> Recent:
+        start = self._ring.oldest
+        stop = self._ring.count
+        raw, filtered = np.hsplit(self._ring.samples(start, stop), 2)
+        return Recent(
+            channels=self._layout.channels,
+            rate_hz=self._rate_hz,
+            raw=raw,
+            filtered=filtered,
+            stamps=self._ring.stamps(start, stop),
+        )
 
 
 class Feed:
-    def __init__(self, network: bool) -> None:
-        lsl.library(network)
-        self.settings, self.problem = Eeg(), ""
+    """One thread finds the streams and another pulls from them, so that the window never waits for LSL."""
+
+    def __init__(self, *, network: bool) -> None:
+        lsl.library(network=network)
+        self.settings = Eeg()
         self.wanted = ""  # the running session's EEG stream
-        self.markers: deque[tuple[float, str]] = deque(maxlen=200)
-        self._status, self._status_at = Status(), 0.0
+        self.problem = ""  # why there is no EEG, if that is known
+        self.markers: deque[StampedText] = deque(maxlen=200)
+        self._status = Status()
+        self._status_at = 0.0
         self._traces: _Traces | None = None
-        self._texts: dict[str, tuple[str, TextInlet]] = {}
-        self._lock, self._done = threading.Lock(), threading.Event()
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._find, self._pull)]
+        self._traces_lock = threading.Lock()  # for the samples in them
+        self._text_streams: dict[str, _TextStream] = {}  # by name
+        self._done = threading.Event()
+        self._threads = [
+            threading.Thread(target=self._keep_finding, daemon=True),
+            threading.Thread(target=self._keep_pulling, daemon=True),
+        ]
         for thread in self._threads:
             thread.start()
 
     @property
     def status(self) -> Status | None:
         """Of whichever session is running."""
-        return (
-            self._status if time.monotonic() - self._status_at < _SILENT_S and self._status.phase != "ended" else None
-        )
+        is_fresh = time.monotonic() - self._status_at < _SILENT_S
+        if is_fresh and self._status.phase != "ended":
+            return self._status
+        return None
 
     def recent(self) -> Recent | None:
-        with self._lock:
-            if not (traces := self._traces) or time.monotonic() - traces.arrived > _SILENT_S:
+        """None unless EEG is arriving."""
+        with self._traces_lock:
+            traces = self._traces
+            if traces is None or time.monotonic() - traces.arrived_at > _SILENT_S:
                 return None
-            span = traces.ring.oldest, traces.ring.count
-            raw, filtered = np.hsplit(traces.ring.samples(*span), 2)
-            return Recent(traces.layout.channels, traces.inlet.header.rate_hz, raw, filtered, traces.ring.stamps(*span))
-
-    def _find(self) -> None:
-        known: tuple[str, Eeg] | None = None
-        while not self._done.is_set():
-            streams, status = lsl.visible_streams(0.2), self.status
-            try:
-                for name in (STATUS_NAME, MARKERS_NAME):
-                    if len(found := lsl.matching(streams, "", name, "")) != 1:
-                        self._texts.pop(name, None)
-                    elif found[0].uid() != self._texts.get(name, ("",))[0]:
-                        self._texts[name] = found[0].uid(), TextInlet(found[0])
-                name = self.wanted or (status.eeg_stream if status else self.settings.stream)
-                found = lsl.matching(streams, "EEG", name, self.settings.host)
-                self.problem = "Several EEG streams match. Name one in the rig file." * (len(found) > 1)
-                if len(found) != 1:
-                    known = self._traces = None
-                elif (found[0].uid(), self.settings) != known:
-                    self._traces, known = _Traces(EegInlet(found[0]), self.settings), (found[0].uid(), self.settings)
-            except (BciError, DeviceError) as error:
-                self.problem = str(error)
-            self._done.wait(3.0 if self.status and self.recent() else 0.5)
-
-    def _pull(self) -> None:
-        while not self._done.wait(0.1):
-            with suppress(DeviceError, ValueError, AttributeError):
-                while (traces := self._traces) and (chunk := traces.inlet.pull(0.0)):
-                    with self._lock:
-                        traces.add(*chunk)
-                for name, (_, inlet) in list(self._texts.items()):
-                    for stamp, text in inlet.pull(0.0):
-                        if name == STATUS_NAME:
-                            self._status, self._status_at = status_from(json.loads(text)), time.monotonic()
-                        else:
-                            self.markers.append((stamp, text))
+            return traces.take_recent()
 
     def close(self) -> None:
         self._done.set()
         for thread in self._threads:
             thread.join(10)
+
+    def _keep_finding(self) -> None:
+        while not self._done.is_set():
+            streams = lsl.visible_streams(_LOOK_S)
+            status = self.status
+            try:
+                self._follow_text(streams, STATUS_NAME)
+                self._follow_text(streams, MARKERS_NAME)
+                self._follow_eeg(streams, self._choose_eeg_name(status))
+            except (BciError, DeviceError) as error:
+                self.problem = str(error)
+            has_everything = self.status and self.recent()
+            self._done.wait(_LOOK_SELDOM_S if has_everything else _LOOK_EVERY_S)
+
+    def _follow_text(self, streams: list[lsl.StreamInfo], name: str) -> None:
+        found = lsl.matching(streams, kind="", name=name, host="")
+        if len(found) != 1:
+            self._text_streams.pop(name, None)
+            return
+        (info,) = found
+        followed = self._text_streams.get(name)
+        if followed is None or followed.uid != info.uid():
+            self._text_streams[name] = _TextStream(info.uid(), TextInlet(info))
+
+    def _choose_eeg_name(self, status: Status | None) -> str:
+        """That of our own session, or of one that was started elsewhere, or else the rig's."""
+        if self.wanted:
+            return self.wanted
+        if status:
+            return status.eeg_stream
+        return self.settings.stream
+
+    def _follow_eeg(self, streams: list[lsl.StreamInfo], name: str) -> None:
+        settings = self.settings
+        found = lsl.matching(streams, kind="EEG", name=name, host=settings.host)
+        self.problem = "Several EEG streams match. Name one in the rig file." if len(found) > 1 else ""
+        if len(found) != 1:
+            self._traces = None
+            return
+        (info,) = found
+        followed = self._traces
+        if followed is None or followed.uid != info.uid() or followed.settings != settings:
+            self._traces = _Traces(info, settings)
+
+    def _keep_pulling(self) -> None:
+        while not self._done.wait(_PULL_EVERY_S):
+            with suppress(DeviceError, ValueError, AttributeError):  # a stranger's status may be no JSON object
+                self._pull_eeg()
+                self._pull_texts()
+
+    def _pull_eeg(self) -> None:
+        while traces := self._traces:  # the other thread may replace them at any time
+            chunk = traces.inlet.pull(0.0)
+            if chunk is None:
+                return
+            samples, stamps = chunk
+            with self._traces_lock:
+                traces.add(samples, stamps)
+
+    def _pull_texts(self) -> None:
+        for name, stream in list(self._text_streams.items()):
+            for sample in stream.inlet.pull(0.0):
+                if name == STATUS_NAME:
+                    self._status = read_status(json.loads(sample.text))
+                    self._status_at = time.monotonic()
+                else:
+                    self.markers.append(sample)

@@ -19,6 +19,8 @@ HINTS = {
 
 @dataclass
 class Choices:
+    """What the operator has chosen, in the form or on the command line."""
+
     participant: str = ""
     protocol: str = "attention"
     rig: str = ""
@@ -31,26 +33,42 @@ class Choices:
     more: dict[str, list[str]] = field(default_factory=dict)  # further arguments, by step
 
     def has_pulses(self) -> bool:
+        """Whether the protocol needs a stimulator, and so thresholds."""
         try:
             return bool(load_protocol(self.protocol).pulse_every_s())
         except BciError:  # the command will say what is wrong
             return False
 
     def arguments(self, step: str, session: str = "") -> list[str]:
-        """Values are joined to their options, so that none can be taken for an option itself."""
-        words = [step, "--from-console"] + [f"--rig={self.rig}"] * bool(self.rig)
-        words += ["--network"] * (self.network and step != "threshold")
+        """The command line for a step; `session` is the folder to resume.
+
+        Values are joined to their options, or follow "--", so that none can be taken for an option itself.
+        """
+        words = [step, "--from-console"]
+        if self.rig:
+            words.append(f"--rig={self.rig}")
+        if self.network and step != "threshold":
+            words.append("--network")
         if step == "resume":
             return [*words, "--", session]
-        words += [f"--sessions={self.sessions}"] + ["--simulate"] * self.simulate
+        words.append(f"--sessions={self.sessions}")
+        if self.simulate:
+            words.append("--simulate")
         words.append(f"--participant={self.participant}")
+        more = self.more.get(step, [])
         if step == "calibrate":
-            return [*words, *self.more.get(step, ()), "--", self.protocol]
-        words.append(f"--protocol={self.protocol}")
-        words += ["--confirm"] * (self.confirm_only and step == "threshold")
-        if step == "online":
-            words += ["--free"] * self.free + [f"--accuracy={self.accuracy:g}"] * bool(self.accuracy)
-        return [*words, *self.more.get(step, ())]
+            return [*words, *more, "--", self.protocol]
+        return [*words, f"--protocol={self.protocol}", *self._list_own_options(step), *more]
+
+    def _list_own_options(self, step: str) -> list[str]:
+        options = []
+        if step == "threshold" and self.confirm_only:
+            options.append("--confirm")
+        if step == "online" and self.free:
+            options.append("--free")
+        if step == "online" and self.accuracy:
+            options.append(f"--accuracy={self.accuracy:g}")
+        return options
 
 
 @dataclass
@@ -59,10 +77,19 @@ class Day:
 
     done: set[str] = field(default_factory=set)
     unfinished: str = ""  # a session folder
-    report: str = ""
+    report: str = ""  # the path of the latest
 
-    def next_step(self, has_pulses: bool) -> str:
+    def next_step(self, *, has_pulses: bool) -> str:
+        """The one after the furthest that is done, unless a session waits to be resumed."""
         if self.unfinished:
             return "resume"
-        reached = max(map(STEPS.index, self.done), default=-1)
-        return next((step for step in STEPS[reached + 1 :] if has_pulses or step != "threshold"), "report")
+        furthest = max((STEPS.index(step) for step in self.done), default=-1)
+        for step in STEPS[furthest + 1 :]:
+            if has_pulses or step != "threshold":
+                return step
+        return "report"
+
+    def undo_from(self, step: str) -> None:
+        """A step that is run again is no longer done, and nor are those that built on it."""
+        if step in STEPS:
+            self.done -= set(STEPS[STEPS.index(step) :])

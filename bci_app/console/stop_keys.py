@@ -23,7 +23,8 @@ class StopKeys(QObject):
         self._beat.setInterval(round(1000 * BEAT_EVERY_S))
         self._beat.timeout.connect(lambda: send("alive"))
 
-    def set_armed(self, armed: bool) -> None:
+    def set_armed(self, *, armed: bool) -> None:
+        """Begin or end both the taking of keys and the beat."""
         self.armed = armed
         if armed:
             QApplication.instance().installEventFilter(self)
@@ -34,6 +35,7 @@ class StopKeys(QObject):
             QApplication.instance().removeEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """True keeps the event from its widget."""
         if event.type() not in _KEY_EVENTS:
             return False
         if event.type() == QEvent.Type.KeyPress and event.key() in _STOP_KEYS:

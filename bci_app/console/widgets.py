@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QFormLayout, QFrame, QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
@@ -21,10 +22,12 @@ QLabel#verdict, QFrame#question { background: #fff7e3; color: #1d2330; padding: 
 QFrame#question QLabel { color: #1d2330; }
 """
 _MOST_OPTIONS = 6
+_QUESTION_WITH_ANSWERS = re.compile(r"(?P<text>.*) \((?P<answers>[\w/]+)\)", re.DOTALL)
+_DOUBLE_CLICK_MS = 700
 
 
-def label(text: str, name: str = "") -> QLabel:
-    """Qt would otherwise read users' text as HTML."""
+def make_label(text: str, name: str = "") -> QLabel:
+    """A label of plain text, since Qt would otherwise read users' text as HTML. `STYLE` knows it by `name`."""
     widget = QLabel(text)
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setWordWrap(True)
@@ -32,7 +35,7 @@ def label(text: str, name: str = "") -> QLabel:
     return widget
 
 
-def button(text: str, action: Callable[[], object]) -> QPushButton:
+def make_button(text: str, action: Callable[[], object]) -> QPushButton:
     """It never takes the focus, so a stray space bar presses nothing."""
     widget = QPushButton(text)
     widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -40,11 +43,18 @@ def button(text: str, action: Callable[[], object]) -> QPushButton:
     return widget
 
 
-def row(*widgets: QWidget) -> QHBoxLayout:
+def make_row(*widgets: QWidget) -> QHBoxLayout:
     layout = QHBoxLayout()
     for widget in widgets:
         layout.addWidget(widget)
     return layout
+
+
+def highlight(button: QPushButton, *, is_next: bool) -> None:
+    """Give a button the look of the next step, or take that away."""
+    if button.property("next") != is_next:
+        button.setProperty("next", is_next)
+        button.setStyleSheet("")  # makes Qt look at the property again
 
 
 class QuestionPanel(QFrame):
@@ -53,14 +63,15 @@ class QuestionPanel(QFrame):
     def __init__(self, answer: Callable[[str], None]) -> None:
         super().__init__()
         self.setObjectName("question")
-        self.text, self._answer = label(""), answer
-        self.buttons = [button("", partial(self._press, index)) for index in range(_MOST_OPTIONS)]
+        self._answer = answer
+        self.text = make_label("")
+        self.buttons = [make_button("", partial(self._press, index)) for index in range(_MOST_OPTIONS)]
         layout = QVBoxLayout(self)
         layout.addWidget(self.text)
-        layout.addLayout(row(*self.buttons))
-        self._guard = QTimer(self)
-        self._guard.setSingleShot(True)
-        self._guard.timeout.connect(lambda: self.setEnabled(True))
+        layout.addLayout(make_row(*self.buttons))
+        self._enable_later = QTimer(self)
+        self._enable_later.setSingleShot(True)
+        self._enable_later.timeout.connect(lambda: self.setEnabled(True))
         self.hide()
 
     def _press(self, index: int) -> None:
@@ -68,48 +79,76 @@ class QuestionPanel(QFrame):
         self._answer(self.buttons[index].text())
 
     def pose(self, question: str) -> None:
-        match = re.fullmatch(r"(.*) \(([\w/]+)\)", question, re.DOTALL)
-        text, answers = (match[1], match[2].split("/")) if match else (question, ["yes", "no"])
-        self.text.setText(text)
-        for index, widget in enumerate(self.buttons):
-            widget.setVisible(index < len(answers))
-            widget.setText(answers[index] if index < len(answers) else "")
+        """Show a button for each answer that the question ends in, as in "(good/louder)", or else yes and no."""
+        match = _QUESTION_WITH_ANSWERS.fullmatch(question)
+        if match:
+            self.text.setText(match["text"])
+            answers = match["answers"].split("/")
+        else:
+            self.text.setText(question)
+            answers = ["yes", "no"]
+        for index, button in enumerate(self.buttons):
+            is_used = index < len(answers)
+            button.setVisible(is_used)
+            button.setText(answers[index] if is_used else "")
         self.setEnabled(False)  # a double click must not answer the next question too
-        self._guard.start(700)
+        self._enable_later.start(_DOUBLE_CLICK_MS)
         self.show()
 
 
+class _OptionRow(NamedTuple):
+    name: QLabel
+    bar: QProgressBar
+
+
 class StatusPanel(QWidget):
+    """A session's progress, its scores, and the evidence for the likeliest options."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.bar, self.scores, self._evidence = QProgressBar(), label(""), QFormLayout()
-        self.options = [(label(""), QProgressBar()) for _ in range(_MOST_OPTIONS)]
+        self.bar = QProgressBar()
+        self.scores = make_label("")
+        self.options = [_OptionRow(make_label(""), QProgressBar()) for _ in range(_MOST_OPTIONS)]
+        self._evidence = QFormLayout()  # row 0 is a heading, and the options follow
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.bar)
         layout.addWidget(self.scores)
         layout.addLayout(self._evidence)
-        self._evidence.addRow(label("Evidence in the latest trial:"))
-        for name, bar in self.options:
-            name.setWordWrap(False)
-            self._evidence.addRow(name, bar)
+        self._evidence.addRow(make_label("Evidence in the latest trial:"))
+        for row in self.options:
+            row.name.setWordWrap(False)
+            self._evidence.addRow(row.name, row.bar)
         self.display(Status(phase="no session"))
 
-    def progress(self, text: str, share: float) -> None:
-        self.bar.setValue(round(100 * min(max(share, 0), 1)))
+    def show_progress(self, text: str, share: float) -> None:
+        """`share` runs from 0 to 1."""
+        share = min(max(share, 0), 1)
+        self.bar.setValue(round(100 * share))
         self.bar.setFormat(text)
 
     def display(self, status: Status) -> None:
-        left = f"{status.finished} of {status.trials} trials, {status.time_left()}"
-        self.progress(
-            left if status.trials else f"{status.finished or 'No'} trials", status.finished / (status.trials or 1e9)
-        )
-        self.scores.setText("\n".join(part[:1].upper() + part[1:] for part in status.parts()))
-        likeliest = sorted(status.evidence, key=status.evidence.__getitem__)[-_MOST_OPTIONS:]
-        shown = [option for option in status.evidence if option in likeliest]
+        if status.trials:
+            text = f"{status.finished} of {status.trials} trials, {status.time_left()}"
+            self.show_progress(text, share=status.finished / status.trials)
+        else:
+            self.show_progress(f"{status.finished or 'No'} trials", share=0)
+        self.scores.setText("\n".join(_capitalise_first(part) for part in status.parts()))
+        self._show_evidence(status.evidence)
+
+    def _show_evidence(self, evidence: dict[str, float]) -> None:
+        """The options keep their own order, so that the bars do not change places."""
+        rising = sorted(evidence, key=lambda option: evidence[option])
+        likeliest = rising[-_MOST_OPTIONS:]
+        shown = [option for option in evidence if option in likeliest]
         self._evidence.setRowVisible(0, bool(shown))
-        for index, (name, bar) in enumerate(self.options):
+        for index in range(_MOST_OPTIONS):
             self._evidence.setRowVisible(index + 1, index < len(shown))
-            if index < len(shown):
-                name.setText(shown[index][:16])
-                bar.setValue(round(100 * status.evidence[shown[index]]))
+        for row, option in zip(self.options, shown):
+            row.name.setText(option[:16])
+            row.bar.setValue(round(100 * evidence[option]))
+
+
+def _capitalise_first(text: str) -> str:
+    """`str.capitalize` would put the rest in lower case."""
+    return text[:1].upper() + text[1:]

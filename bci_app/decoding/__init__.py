@@ -1,1 +1,1 @@
-"""From epochs to evidence, and from evidence to decisions."""
+"""From epochs to evidence, and from evidence to decisions. Start reading at `engine`."""

@@ -1,81 +1,99 @@
 """Asking whether the eyes or the muscles alone would decode as well as the whole EEG."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
 
-from bci_app.decoding.decoders import make_estimator, preprocessing_from
-from bci_app.decoding.estimators.base import Estimator, two_columns
-from bci_app.decoding.examples import Examples, collect, split_by_condition
-from bci_app.decoding.validation import held_out_logits, p_value
+from bci_app.decoding.collecting import collect
+from bci_app.decoding.decoders import fit_preprocessing, make_estimator
+from bci_app.decoding.estimators.base import Estimator, to_two_columns
+from bci_app.decoding.examples import Examples, split_by_condition
+from bci_app.decoding.kinds import kind_of
+from bci_app.decoding.validation import compute_p_value, score_held_out
+from bci_app.decoding.verdict import ALPHA
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import NEAR_EYES
+from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
 
 _MUSCLE_HZ = (30.0, 95.0)
 _AS_GOOD = 0.9  # of the whole's AUC above one half
 
 
+def _measure_log_power(epochs: np.ndarray) -> np.ndarray:
+    return np.log(epochs.var(axis=2) + 1e-9)
+
+
 class _Loudness(Estimator):
+    """Shrinkage LDA of each channel's log power."""
+
     def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None:
-        lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
-        self._lda = lda.fit(np.log(epochs.var(axis=2) + 1e-9), truth)
+        self._lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(_measure_log_power(epochs), truth)
 
     def _logits(self, epochs: np.ndarray) -> np.ndarray:
-        scores = self._lda.decision_function(np.log(epochs.var(axis=2) + 1e-9))
-        return two_columns(scores) if scores.ndim == 1 else scores
+        scores = self._lda.decision_function(_measure_log_power(epochs))
+        return to_two_columns(scores) if scores.ndim == 1 else scores
 
 
-def mean_auc(logits: np.ndarray, labels: np.ndarray) -> float:
-    """Of each class against the rest."""
+@dataclass(frozen=True)
+class _Rival:
+    """A part of the EEG that is mostly not the brain."""
+
+    name: str
+    remedy: str
+    examples: Examples
+    estimator: Estimator | None = None  # None takes the default decoder
+
+
+def compute_mean_auc(logits: np.ndarray, labels: np.ndarray) -> float:
+    """Of each class against the rest, from logits that are epochs by classes."""
     scores = logits - logits.mean(axis=1, keepdims=True)
     return float(np.mean([roc_auc_score(labels == name, column) for name, column in zip(np.unique(labels), scores.T)]))
 
 
-def _as_good(estimator: Estimator, epochs: np.ndarray, group: Examples, erp: bool, whole: float) -> float:
-    """The rival's AUC, or 0 if it falls short."""
-    logits = held_out_logits(estimator, epochs, group, erp)
-    auc, truth = mean_auc(logits, group.labels), np.unique(group.labels, return_inverse=True)[1]
-    return auc if auc - 0.5 >= _AS_GOOD * (whole - 0.5) and p_value(logits, truth) < 0.05 else 0.0
+def _list_rivals(recordings: Sequence[Recording], protocol: Protocol, steps: Preprocessing) -> Iterator[_Rival]:
+    eyes = [name for name in protocol.decoding.channels if name in NEAR_EYES]
+    if eyes:
+        yield _Rival(
+            name=f"the channels by the eyes ({', '.join(eyes)})",
+            remedy="keep their gaze still, or close their eyes",
+            examples=collect(recordings, with_overrides(protocol, decoding={"channels": eyes}), steps),
+        )
+    highest_hz = 0.45 * min(recording.rate_hz for recording in recordings)
+    if highest_hz > 1.3 * _MUSCLE_HZ[0]:
+        yield _Rival(
+            name="power above 30 Hz, where muscles show,",
+            remedy="relax their jaw, neck and hands",
+            examples=collect(recordings, protocol, replace(steps, band_hz=_MUSCLE_HZ)),
+            estimator=_Loudness(),
+        )
 
 
 def warn_of_confounds(
-    recordings: Sequence[Recording], protocol: Protocol, mains_hz: float, aucs: dict[str, float]
+    recordings: Sequence[Recording], protocol: Protocol, mains_hz: float, whole_aucs: Mapping[str, float]
 ) -> list[str]:
-    """Warnings. `aucs` are those of the whole EEG, for the conditions that are above chance."""
-    if not aucs:
+    """`whole_aucs` are those of the whole EEG, for the conditions that are above chance."""
+    if not whole_aucs:
         return []
-    protocol, erp = with_overrides(protocol, decoding={"decoder": "auto"}), protocol.kind == "erp"
-    rate_hz, warnings = min(recording.rate_hz for recording in recordings), []
-    steps, channels = preprocessing_from(recordings, protocol, mains_hz), protocol.decoding.channels
-    eyes = [name for name in channels if name in NEAR_EYES]
-    rivals: list[tuple[str, str, Examples, Estimator | None]] = []
-    if eyes:
-        examples = collect(recordings, with_overrides(protocol, decoding={"channels": eyes}), steps)
-        rivals.append(
-            (
-                f"the channels by the eyes ({', '.join(eyes)})",
-                "keep their gaze still, or close their eyes",
-                examples,
-                None,
-            )
-        )
-    if 0.45 * rate_hz > 1.3 * _MUSCLE_HZ[0]:
-        examples = collect(recordings, protocol, replace(steps, band_hz=_MUSCLE_HZ))
-        rivals.append(
-            ("power above 30 Hz, where muscles show,", "relax their jaw, neck and hands", examples, _Loudness())
-        )
-    for what, remedy, examples, estimator in rivals:
-        for name, group in (pair for pair in split_by_condition(examples, protocol) if pair[0] in aucs):
-            if auc := _as_good(
-                estimator or make_estimator(protocol, steps, name), group.epochs, group, erp, aucs[name]
-            ):
+    protocol = with_overrides(protocol, decoding={"decoder": "auto"})
+    steps = fit_preprocessing(recordings, protocol, mains_hz)
+    warnings = []
+    for rival in _list_rivals(recordings, protocol, steps):
+        for condition, group in split_by_condition(rival.examples, protocol).items():
+            if condition not in whole_aucs:
+                continue
+            estimator = rival.estimator or make_estimator(protocol, steps, condition)
+            logits = score_held_out(estimator, group, kind_of(protocol))
+            auc = compute_mean_auc(logits, group.labels)
+            whole_auc = whole_aucs[condition]
+            if auc - 0.5 >= _AS_GOOD * (whole_auc - 0.5) and compute_p_value(logits, group.truth) < ALPHA:
+                where = f"in {condition} trials, " if condition else ""
                 warnings.append(
-                    f"This may not be the brain: {name and f'in {name} trials, '}{what} alone can decode about as well "
-                    f"as the whole (AUC {auc:.2f} against {aucs[name]:.2f}). Ask the participant to {remedy}."
+                    f"This may not be the brain: {where}{rival.name} alone can decode about as well as the whole "
+                    f"(AUC {auc:.2f} against {whole_auc:.2f}). Ask the participant to {rival.remedy}."
                 )
     return warnings

@@ -1,7 +1,10 @@
-"""The named decoders: the preprocessing and the estimator of each."""
+"""The named decoders: the preprocessing and the estimator of each.
 
-from collections.abc import Sequence
-from dataclasses import astuple, replace
+A new decoder is an estimator, a row of `_DECODERS`, and its name in `paradigms.protocol.DecoderName`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, replace
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.auto_erp import AutoErp
@@ -11,74 +14,140 @@ from bci_app.decoding.estimators.eegnet import EegNet, require_torch
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.decoding.estimators.swlda import StepwiseLda
 from bci_app.decoding.pulse_delay import measure_pulse_delays
-from bci_app.paradigms.protocol import Protocol
+from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
 
+# By the name under which a model file stores each.
 ESTIMATORS: dict[str, type[Estimator]] = {
-    kind.__name__: kind for kind in (AutoErp, AutoSustained, EegNet, FftLda, StepwiseLda)
+    estimator.__name__: estimator for estimator in (AutoErp, AutoSustained, EegNet, FftLda, StepwiseLda)
 }
-
-# For each kind of evidence and decoder: the pass band, and the least rate of its epochs.
-_FILTERS = {
-    ("sustained", "auto"): ((0.5, 50.0), 125),
-    ("sustained", "fft-lda"): ((0.5, 55.0), 125),
-    ("erp", "auto"): ((0.5, 20.0), 62),
-    ("erp", "swlda"): ((0.1, 30.0), 250),
-    ("erp", "swlda-full"): ((0.1, 30.0), 250),
-    ("erp", "eegnet"): ((0.5, 45.0), 128),
-}
+BASELINE_START_S = -0.2
 _SHORTEST_LOOK_S = 0.6
-_SWLDA_WINDOWS_S = {"swlda": (0.25, 0.55), "swlda-full": (0.0, 0.8)}
+_Maker = Callable[[Protocol, Preprocessing, str], Estimator]  # the text is the condition
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Decoder:
+    name: str
+    evidence: Evidence
+    band_hz: tuple[float, float]
+    epoch_hz: float  # the least; the EEG's rate is divided by a whole number to come near it
+    make: _Maker
+    has_exact_rate: bool = False
+    has_baseline: bool = False  # its epochs start at BASELINE_START_S, whatever the protocol's window
+    early_looks: tuple[float, ...] = ()  # shares of the window after which it can already decide
+    check: Callable[[Protocol], None] = lambda protocol: None
+
+
+def _make_auto_erp(protocol: Protocol, steps: Preprocessing, condition: str) -> Estimator:
+    return AutoErp(steps.rate_hz, start_s=steps.window_s[0])
+
+
+def _make_auto_sustained(protocol: Protocol, steps: Preprocessing, condition: str) -> Estimator:
+    rhythms = tuple(astuple(rhythm) for rhythm in protocol.rhythms(condition))
+    return AutoSustained(steps.rate_hz, start_s=steps.window_s[0], rhythms=rhythms)
+
+
+def _check_p300_window(protocol: Protocol) -> None:
+    if protocol.decoding.window_s[1] < 0.3:
+        raise BciError("Stepwise LDA looks for a P300, so the window must end at 0.3 s or later.")
+
+
+def _describe_swlda(name: str, window_s: tuple[float, float]) -> _Decoder:
+    return _Decoder(
+        name=name,
+        evidence=Evidence.EVENT_RELATED,
+        band_hz=(0.1, 30.0),
+        epoch_hz=250,
+        make=lambda protocol, steps, condition: StepwiseLda(steps.rate_hz, steps.window_s[0], window_s),
+        has_baseline=True,
+        check=_check_p300_window,
+    )
+
+
+_DECODERS = (
+    _Decoder(
+        name="auto",
+        evidence=Evidence.SUSTAINED,
+        band_hz=(0.5, 50.0),
+        epoch_hz=125,
+        make=_make_auto_sustained,
+        early_looks=(1 / 3, 2 / 3),
+    ),
+    _Decoder(
+        name="fft-lda",
+        evidence=Evidence.SUSTAINED,
+        band_hz=(0.5, 55.0),
+        epoch_hz=125,
+        make=lambda protocol, steps, condition: FftLda(steps.rate_hz),
+    ),
+    _Decoder(name="auto", evidence=Evidence.EVENT_RELATED, band_hz=(0.5, 20.0), epoch_hz=62, make=_make_auto_erp),
+    _describe_swlda("swlda", window_s=(0.25, 0.55)),
+    _describe_swlda("swlda-full", window_s=(0.0, 0.8)),
+    _Decoder(
+        name="eegnet",
+        evidence=Evidence.EVENT_RELATED,
+        band_hz=(0.5, 45.0),
+        epoch_hz=128,
+        make=lambda protocol, steps, condition: EegNet(protocol.decoding.passes),
+        has_exact_rate=True,
+        check=lambda protocol: require_torch(),
+    ),
+)
+
+
+def _list_suitable(protocol: Protocol) -> dict[str, _Decoder]:
+    return {decoder.name: decoder for decoder in _DECODERS if decoder.evidence == protocol.kind}
+
+
+def _find_decoder(protocol: Protocol) -> _Decoder:
+    suitable = _list_suitable(protocol)
+    name = protocol.decoding.decoder
+    if name not in suitable:
+        raise BciError(f'Decoder {name} does not suit "{protocol.name}". Use one of: {", ".join(suitable)}.')
+    return suitable[name]
 
 
 def suits(decoder: str, protocol: Protocol) -> bool:
-    return (protocol.kind, decoder) in _FILTERS
+    return decoder in _list_suitable(protocol)
 
 
 def check_decoder(protocol: Protocol) -> None:
-    if not suits(protocol.decoding.decoder, protocol):
-        fitting = ", ".join(name for kind, name in _FILTERS if kind == protocol.kind)
-        raise BciError(f'Decoder {protocol.decoding.decoder} does not suit "{protocol.name}". Use one of: {fitting}.')
-    if protocol.decoding.decoder in _SWLDA_WINDOWS_S and protocol.decoding.window_s[1] < 0.3:
-        raise BciError("Stepwise LDA looks for a P300, so the window must end at 0.3 s or later.")
-    if protocol.decoding.decoder == "eegnet":
-        require_torch()
+    """Raise if the protocol's decoder cannot be trained for it here."""
+    _find_decoder(protocol).check(protocol)
 
 
-def preprocessing_for(protocol: Protocol, rate_hz: float, mains_hz: float = 50) -> Preprocessing:
+def design_preprocessing(protocol: Protocol, rate_hz: float, mains_hz: float = 50) -> Preprocessing:
+    """For the protocol's decoder, and EEG at `rate_hz`."""
     check_decoder(protocol)
-    band_hz, least_hz = _FILTERS[protocol.kind, protocol.decoding.decoder]
-    epoch_hz = least_hz if protocol.decoding.decoder == "eegnet" else rate_hz / max(int(rate_hz / least_hz), 1)
+    decoder = _find_decoder(protocol)
     start_s, end_s = protocol.decoding.window_s
-    if protocol.decoding.decoder in _SWLDA_WINDOWS_S:
-        start_s = -0.2  # for its baseline
-    return Preprocessing(band_hz, epoch_hz, (start_s, end_s), mains_hz, protocol.pulse_every_s())
+    divisor = max(int(rate_hz / decoder.epoch_hz), 1)
+    return Preprocessing(
+        band_hz=decoder.band_hz,
+        rate_hz=decoder.epoch_hz if decoder.has_exact_rate else rate_hz / divisor,
+        window_s=(BASELINE_START_S if decoder.has_baseline else start_s, end_s),
+        notch_hz=mains_hz,
+        pulse_every_s=protocol.pulse_every_s(),
+    )
 
 
-def preprocessing_from(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float = 50) -> Preprocessing:
+def fit_preprocessing(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float = 50) -> Preprocessing:
     """For these recordings: at their lowest rate, and with the bridge where their pulse artefacts are."""
-    steps = preprocessing_for(protocol, min(recording.rate_hz for recording in recordings), mains_hz)
+    steps = design_preprocessing(protocol, min(recording.rate_hz for recording in recordings), mains_hz)
     return replace(steps, pulse_delays_s=measure_pulse_delays(recordings, protocol))
 
 
-def looks_for(protocol: Protocol) -> tuple[float, ...]:
-    """The ends of the windows at which a decision can be made."""
+def list_looks(protocol: Protocol) -> tuple[float, ...]:
+    """The ends of the windows at which a decision can be made, in seconds from the marker."""
     start_s, end_s = protocol.decoding.window_s
-    if protocol.kind == "erp" or protocol.decoding.decoder != "auto":
-        return (end_s,)
     start_s = max(start_s, 0)
-    early = (round(start_s + (end_s - start_s) * share, 3) for share in (1 / 3, 2 / 3))
-    return *(look for look in early if look - start_s >= _SHORTEST_LOOK_S), end_s
+    early_s = [round(start_s + (end_s - start_s) * share, 3) for share in _find_decoder(protocol).early_looks]
+    long_enough_s = [look_s for look_s in early_s if look_s - start_s >= _SHORTEST_LOOK_S]
+    return (*long_enough_s, end_s)
 
 
 def make_estimator(protocol: Protocol, steps: Preprocessing, condition: str = "") -> Estimator:
-    if window_s := _SWLDA_WINDOWS_S.get(protocol.decoding.decoder):
-        return StepwiseLda(steps.rate_hz, steps.window_s[0], window_s)
-    if protocol.decoding.decoder == "eegnet":
-        return EegNet(protocol.decoding.passes)
-    if protocol.decoding.decoder == "fft-lda":
-        return FftLda(steps.rate_hz)
-    if protocol.kind == "erp":
-        return AutoErp(steps.rate_hz, steps.window_s[0])
-    return AutoSustained(steps.rate_hz, steps.window_s[0], tuple(map(astuple, protocol.rhythms(condition))))
+    """Not fitted yet."""
+    return _find_decoder(protocol).make(protocol, steps, condition)

@@ -1,26 +1,31 @@
-"""The engine: samples and markers in, scores and decisions out. It has no threads, no clock and no I/O."""
+"""The engine: samples and markers in, scores and decisions out. It has no threads, no clock and no I/O.
 
+A sequencer cuts a window for each piece of evidence. The model scores it, a tally adds the scores up, and a stopping
+rule says when that is enough.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from bci_app.common.markers import Marker
-from bci_app.decoding.evidence import Evidence
+from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.model import Model
 from bci_app.decoding.recentring import Recentring
-from bci_app.decoding.results import UNDECIDED, Decision, Event
-from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
+from bci_app.decoding.results import UNDECIDED, Decision, Output
+from bci_app.decoding.sequencer import OpenTrial, Piece
+from bci_app.decoding.stopping import make_stopping_rule
+from bci_app.decoding.tally import Tally
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
 from bci_app.signal.cutter import Damage, Window
 
-Output = Event | Decision
-
 
 class Engine:
-    """Decodes a stream with these channels, in microvolts. Each call returns the results that it completed.
+    """Decodes a stream that has these `channels` at `rate_hz`. Each call returns the results that it completed.
 
-    `protocol` overrides the model's own for stopping, recentring and marker names.
+    `protocol` overrides the model's own for stopping, recentring and marker names. `source` names the stream in errors.
     """
 
     def __init__(
@@ -34,20 +39,23 @@ class Engine:
         protocol = protocol or model.protocol
         model.check_rate(rate_hz, source)
         columns = pick_channels(channels, model.channels, "The model", source)
-        self._columns = slice(None) if columns == list(range(len(channels))) else columns
+        takes_all = columns == list(range(len(channels)))
+        self._columns = slice(None) if takes_all else columns  # a slice saves a copy
         self._judge = _Judge(model, protocol)
-        self._sequencer = Sequencer(protocol, len(columns), rate_hz, self._judge, self._judge.looks_s)
+        self._sequencer = kind_of(protocol).sequencer(protocol, len(columns), rate_hz, self._judge, self._judge.looks_s)
 
     def push_samples(self, samples: np.ndarray, stamps: np.ndarray) -> list[Output]:
-        """Samples by channels, and each sample's time on the markers' clock."""
+        """Samples by channels in microvolts, and each sample's time in seconds on the markers' clock."""
         self._sequencer.push_samples(samples[:, self._columns], stamps)
         return self._judge.drain()
 
     def push_marker(self, marker: Marker) -> list[Output]:
+        """It may come before or after its EEG."""
         self._sequencer.push_marker(marker)
         return self._judge.drain()
 
     def finish(self) -> list[Output]:
+        """No more will come, so whatever still waits gets its outcome."""
         self._sequencer.finish()
         return self._judge.drain()
 
@@ -58,88 +66,99 @@ class Engine:
 
 
 class _Judge:
-    def __init__(self, model: Model, protocol: Protocol) -> None:
-        self._model, self._stopping, self._erp = model, protocol.stopping, protocol.kind == "erp"
-        self._recentring = Recentring(model.reference) if protocol.decoding.recentre else None
-        self._limit_s = self._stopping.longest_s or np.inf
-        looks = model.looks_s if self._stopping.accuracy else model.looks_s[-1:]
-        within = tuple(look for look in looks if look <= self._limit_s or self._erp or not self._stopping.accuracy)
-        self.looks_s = within or looks[:1]
-        self.probabilities: dict[str, float] = {}
-        self._outputs: list[Output] = []
-        self._begin()
+    """The sequencer's listener."""
 
-    def _begin(self) -> None:
-        self._evidence, self._decided, self._scored, self._seconds = Evidence(self._erp), False, 0, 0.0
+    def __init__(self, model: Model, protocol: Protocol) -> None:
+        self.probabilities: dict[str, float] = {}
+        self._model = model
+        self._kind = kind_of(protocol)
+        self._rule = make_stopping_rule(protocol.stopping)
+        self._longest_s = protocol.stopping.longest_s or math.inf
+        self._recentring = Recentring(model.reference) if protocol.decoding.recentre else None
+        self._outputs: list[Output] = []
+        self._tally: Tally | None = None
+        self._is_decided = False
+        self.looks_s = model.looks_s[-1:]
+        if self._rule.looks_early:
+            self.looks_s = self._kind.limit_looks(model.looks_s, self._longest_s)
 
     def drain(self) -> list[Output]:
-        outputs, self._outputs = self._outputs, []
+        outputs = self._outputs
+        self._outputs = []
         return outputs
 
     def wants(self, trial: OpenTrial, piece: Piece) -> bool:
-        return self._erp or not self._decided
+        return self._kind.scores_after_deciding or not self._is_decided
+
+    def take(self, trial: OpenTrial, piece: Piece, window: Window | Damage) -> None:
+        tally = self._tally_of(trial)
+        scores = self._score(trial, piece, window)
+        self._outputs += tally.report(piece, scores)
+        if self._is_decided:
+            return
+        if isinstance(scores, Damage):
+            if trial.is_marked:
+                self._decide(tally, damage=scores.reason)
+        elif tally.counts(piece):
+            self._weigh(tally, piece, scores)
+
+    def close(self, trial: OpenTrial) -> None:
+        tally = self._tally_of(trial)
+        is_a_selection = trial.is_marked or bool(trial.options)
+        if is_a_selection and not self._is_decided:
+            if not tally.pieces:
+                trial.spoil("no usable stimulus names an option")
+            self._decide(tally, damage=trial.damage)
+        self._tally = None
+        self._is_decided = False
+
+    def _tally_of(self, trial: OpenTrial) -> Tally:
+        if self._tally is None:
+            self._tally = self._kind.tally(trial, self._model.classes, last_look_s=self.looks_s[-1])
+        return self._tally
 
     def _score(self, trial: OpenTrial, piece: Piece, window: Window | Damage) -> np.ndarray | Damage:
+        """A log-likelihood for each of the model's classes. No label is looked at."""
         if isinstance(window, Damage):
             return window
-        epoch = self._model.epoch(window, piece.end_s, trial.condition)
+        epoch = self._model.make_epoch(window, piece.end_s, trial.condition)
         if isinstance(epoch, Damage):
             return epoch
         if self._recentring:
             epoch = self._recentring.apply(epoch, learn=piece.end_s == self.looks_s[-1])
         return self._model.score(epoch, piece.end_s, trial.condition)
 
-    def take(self, trial: OpenTrial, piece: Piece, window: Window | Damage) -> None:
-        scores = self._score(trial, piece, window)
-        if isinstance(scores, Damage):
-            if self._erp:
-                self._outputs.append(Event(piece.time, piece.option, None, scores.reason))
-            if trial.explicit:
-                self._decide(trial, scores.reason)
+    def _weigh(self, tally: Tally, piece: Piece, scores: np.ndarray) -> None:
+        if tally.is_too_late(piece, self._longest_s):
+            self._decide(tally)
             return
-        if self._erp:
-            score = float(scores[1] - scores[0])
-            self._outputs.append(Event(piece.time, piece.option, score))
-            values = {} if piece.option is None else {piece.option: score}
-        else:
-            values = dict(zip(self._model.classes, scores.tolist()))
-        if not self._decided and values:
-            self._weigh(trial, piece, values)
+        tally.add(piece, scores)
+        self.probabilities = tally.probabilities()
+        if self._rule.stops(tally):
+            self._decide(tally)
 
-    def _options(self, trial: OpenTrial) -> Sequence[str]:
-        return trial.options if self._erp else self._model.classes
-
-    def _weigh(self, trial: OpenTrial, piece: Piece, values: dict[str, float]) -> None:
-        assert trial.onset is not None
-        elapsed, options = piece.time - trial.onset, self._options(trial)
-        if self._erp and trial.number is None and elapsed > self._limit_s and self._scored:
-            return self._decide(trial)
-        whole = piece.end_s == self.looks_s[-1]
-        self._evidence.add(values, settled=whole)
-        self._scored, self._seconds = self._scored + 1, elapsed + piece.end_s
-        self.probabilities = self._evidence.probabilities(options)
-        # Another program's options are only known once one of them has come round again.
-        known = not self._erp or trial.number is not None or self._scored > len(options) > 1
-        only_look = not self._erp and not self._stopping.accuracy
-        if only_look or (known and not trial.is_check and self._evidence.suffices(options, self._stopping)):
-            self._decide(trial)
-
-    def _decide(self, trial: OpenTrial, reason: str = "") -> None:
-        if self._decided:
-            return
-        self._decided, options = True, self._options(trial)
+    def _decide(self, tally: Tally, damage: str = "") -> None:
+        trial = tally.trial
         if trial.missed_markers:
-            reason = "the marker stream was lost during this trial"
-        probabilities = {} if reason else self._evidence.probabilities(options)
-        unsure = self._stopping.accuracy and self._stopping.undecided
-        if not reason and (trial.is_check or (unsure and not self._evidence.suffices(options, self._stopping))):
-            reason = UNDECIDED
-        choice = None if reason else max(probabilities, key=probabilities.__getitem__)
-        time = trial.began if trial.onset is None else trial.onset
-        facts = (trial.number, trial.condition, trial.target, trial.began)
-        self._outputs.append(Decision(time, choice, probabilities, self._seconds, reason, *facts))
-
-    def close(self, trial: OpenTrial) -> None:
-        if trial.explicit or trial.options:
-            self._decide(trial, trial.damage or ("" if self._scored else "no usable stimulus names an option"))
-        self._begin()
+            damage = "the marker stream was lost during this trial"
+        probabilities = {} if damage else tally.probabilities()
+        choice = None
+        reason = damage
+        if not damage:
+            if trial.is_check or self._rule.withholds_choice(tally):
+                reason = UNDECIDED
+            else:
+                choice = max(probabilities, key=probabilities.__getitem__)
+        decision = Decision(
+            time=trial.began if trial.onset is None else trial.onset,
+            choice=choice,
+            probabilities=probabilities,
+            seconds=tally.seconds,
+            reason=reason,
+            trial=trial.number,
+            condition=trial.condition,
+            target=trial.target,
+            began=trial.began,
+        )
+        self._outputs.append(decision)
+        self._is_decided = True

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,7 +10,13 @@ from bci_app.common.markers import Marker
 from bci_app.signal.stamps import find_jumps
 from bci_app.storage.recording import Recording
 
-Item = Marker | tuple[np.ndarray, np.ndarray]
+
+class Samples(NamedTuple):
+    samples: np.ndarray  # samples by channels
+    stamps: np.ndarray
+
+
+Arrival = Marker | Samples
 
 
 class Sink(Protocol):
@@ -21,32 +27,34 @@ class Sink(Protocol):
     def finish(self) -> object: ...
 
 
-def iterate_arrivals(recording: Recording, chunk_s: float = 1.0, ahead_s: float = 1.0) -> Iterator[Item]:
-    """Chunks of (samples, stamps), and each marker up to `ahead_s` before the chunk that holds its time."""
-    stamps, size = recording.stamps, max(round(chunk_s * recording.rate_hz), 1)
-    edges = [0, *find_jumps(stamps).tolist(), len(stamps)]
-    in_order = len(edges) > 2 or recording.log  # there the order in the file is the order of arrival
-    markers = deque(recording.markers if in_order else sorted(recording.markers, key=lambda marker: marker.time))
-    for first, stop in zip(edges, edges[1:]):
+def iterate_arrivals(recording: Recording, chunk_s: float = 1.0, ahead_s: float = 1.0) -> Iterator[Arrival]:
+    """Chunks of samples, and each marker up to `ahead_s` before the chunk that holds its time."""
+    stamps = recording.stamps
+    size = max(round(chunk_s * recording.rate_hz), 1)
+    jumps = find_jumps(stamps).tolist()
+    if jumps or recording.log:  # there the order in the file is the order of arrival
+        markers = deque(recording.markers)
+    else:
+        markers = deque(sorted(recording.markers, key=lambda marker: marker.time))
+    for first, stop in zip([0, *jumps], [*jumps, len(stamps)]):
+        ends_in_a_jump = stop < len(stamps)
         previous = -np.inf
         for start in range(first, stop, size):
-            chunk = slice(start, min(start + size, stop))
-            if start == first and first:  # the jump must be seen before any marker that follows it
-                yield recording.samples[chunk], stamps[chunk]
-                continue
-            while markers and markers[0].time <= stamps[chunk.stop - 1] + ahead_s:
-                if stop < len(stamps) and markers[0].time < previous - 1:
+            rows = slice(start, min(start + size, stop))
+            shows_a_jump = start == first and first > 0  # which must be seen before any marker that follows it
+            while markers and not shows_a_jump and markers[0].time <= stamps[rows.stop - 1] + ahead_s:
+                if ends_in_a_jump and markers[0].time < previous - 1:
                     break  # the markers' clock jumped too, and this one belongs after the jump
                 previous = markers[0].time
                 yield markers.popleft()
-            yield recording.samples[chunk], stamps[chunk]
+            yield Samples(recording.samples[rows], stamps[rows])
     yield from markers
 
 
 def feed(sink: Sink, recording: Recording, columns: Sequence[int] | slice = slice(None)) -> None:
-    for item in iterate_arrivals(recording):
-        if isinstance(item, Marker):
-            sink.push_marker(item)
+    for arrival in iterate_arrivals(recording):
+        if isinstance(arrival, Marker):
+            sink.push_marker(arrival)
         else:
-            sink.push_samples(item[0][:, columns], item[1])
+            sink.push_samples(arrival.samples[:, columns], arrival.stamps)
     sink.finish()

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.base import Estimator
+from bci_app.decoding.verdict import Verdict
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Damage, Window
 from bci_app.signal.preprocessing import Preprocessing
 
-ERP_CLASSES = ("nontarget", "target")
-_UNIT_RATIO = 100
+_UNIT_RATIO = 100  # EEG this much larger or smaller than the calibration's is in another unit, or no EEG
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,14 @@ class Scorer:
     bias: tuple[float, ...]
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """From epochs by channels by samples to epochs by classes."""
         return self.scale * self.estimator.logits(epochs) + np.array(self.bias)
 
 
 @dataclass(frozen=True)
 class Model:
+    """Made by `train`, and used by `Engine`. It has one scorer for each condition and each look."""
+
     protocol: Protocol
     channels: tuple[str, ...]
     rate_hz: float  # of the calibration's EEG
@@ -39,12 +41,13 @@ class Model:
     classes: tuple[str, ...]
     scorers: tuple[Scorer, ...]
     reference: np.ndarray = field(repr=False)  # the calibration's typical covariance
-    verdict: dict[str, Any] = field(default_factory=dict, repr=False)
+    verdict: Verdict = field(repr=False)
     recorded: str = ""  # when the calibration was, in ISO form
     eeg_latency_s: float | None = None  # the rig's setting during the calibration, where that is known
 
     @property
     def looks_s(self) -> tuple[float, ...]:
+        """The ends of the windows that it can score, in seconds from the marker."""
         return tuple(sorted({scorer.end_s for scorer in self.scorers}))
 
     @property
@@ -63,23 +66,31 @@ class Model:
     def _typical_power(self) -> float:
         return np.median(np.diag(self.reference))
 
-    def _scorer(self, end_s: float, condition: str) -> Scorer | None:
-        return next((s for s in self.scorers if s.end_s == end_s and s.condition in ("", condition)), None)
+    def _find_scorer(self, end_s: float, condition: str) -> Scorer | None:
+        for scorer in self.scorers:
+            if scorer.end_s == end_s and scorer.condition in ("", condition):
+                return scorer
+        return None
 
-    def epoch(self, window: Window, end_s: float, condition: str) -> np.ndarray | Damage:
-        """The preprocessed window, or why this model cannot use it."""
-        if (scorer := self._scorer(end_s, condition)) is None:
+    def make_epoch(self, window: Window, end_s: float, condition: str) -> np.ndarray | Damage:
+        """The preprocessed window, channels by samples, or why this model cannot use it."""
+        scorer = self._find_scorer(end_s, condition)
+        if scorer is None:
             return Damage(f'the model knows {", ".join(self.conditions)}, but not "{condition}" trials')
-        died = window.flat & (np.diag(self.reference) > 1e-6 * self._typical_power)
-        if died.any() and (self.preprocessing.cleaning or not scorer.estimator.repairs_channels):
+        was_alive = np.diag(self.reference) > 1e-6 * self._typical_power
+        died = window.flat & was_alive
+        can_repair = scorer.estimator.repairs_channels and not self.preprocessing.cleaning
+        if died.any() and not can_repair:
             return Damage(f"channel {self.channels[int(died.argmax())]} is flat or railed")
         epoch = self.preprocessing.apply(window, end_s)
-        ratio = np.sqrt(np.sort(np.mean(epoch**2, axis=1))[len(epoch) // 2] / self._typical_power)
+        middle_power = np.sort(np.mean(epoch**2, axis=1))[len(epoch) // 2]
+        ratio = np.sqrt(middle_power / self._typical_power)
         if not 1 / _UNIT_RATIO < ratio < _UNIT_RATIO:
             return Damage(f"the signal is {ratio:.2g} times the calibration's; check the unit and the electrodes")
         return epoch
 
     def score(self, epoch: np.ndarray, end_s: float, condition: str) -> np.ndarray:
-        scorer = self._scorer(end_s, condition)
+        """A log-likelihood for each of `classes`."""
+        scorer = self._find_scorer(end_s, condition)
         assert scorer is not None
         return scorer(epoch[None])[0]

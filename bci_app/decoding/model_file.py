@@ -14,11 +14,11 @@ import numpy as np
 from bci_app.common import limits
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
-from bci_app.decoding.decoders import ESTIMATORS
+from bci_app.decoding.decoders import BASELINE_START_S, ESTIMATORS
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.verdict import describe_verdict
-from bci_app.paradigms.catalogue import from_dict
+from bci_app.paradigms.catalogue import protocol_from_table
 from bci_app.signal.cutter import Window
 from bci_app.signal.preprocessing import Preprocessing
 
@@ -26,9 +26,11 @@ MODEL_FORMAT = 2  # format 1 lacks the measured pulse delays and the rig's laten
 
 
 def _pack(value: Any, arrays: list[np.ndarray]) -> Any:
+    """The value as JSON. Each array is added to `arrays`, and its number stands in its place."""
     if isinstance(value, Estimator):
         fitted = {name: _pack(item, arrays) for name, item in vars(value).items() if name.endswith("_")}
-        return {"estimator": type(value).__name__, "parameters": _pack(value.get_params(False), arrays), "fit": fitted}
+        parameters = _pack(value.get_params(deep=False), arrays)
+        return {"estimator": type(value).__name__, "parameters": parameters, "fit": fitted}
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return {"array": len(arrays) - 1}
@@ -39,33 +41,43 @@ def _pack(value: Any, arrays: list[np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _array(data: bytes) -> np.ndarray:
+def _read_array(data: bytes) -> np.ndarray:
     """NumPy's own loader would allocate whatever size the header declares."""
     file = io.BytesIO(data)
     np.lib.format.read_magic(file)
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
     if dtype.kind not in "biufU" or math.prod(shape) * dtype.itemsize != len(data) - file.tell():
         raise ValueError("an array is not what its header says")
-    return np.frombuffer(data, dtype, offset=file.tell()).reshape(shape, order="F" if fortran else "C").copy()
+    return np.frombuffer(data, dtype, offset=file.tell()).reshape(shape, order="F" if is_fortran else "C").copy()
 
 
-def _unpack(value: Any, archive: zipfile.ZipFile, opened: set[int]) -> Any:
-    if isinstance(value, list):
-        return tuple(_unpack(item, archive, opened) for item in value)
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        if value["array"] in opened:
+class _Unpacker:
+    """The inverse of `_pack`."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._opened: set[int] = set()
+
+    def unpack(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(self.unpack(item) for item in value)
+        if not isinstance(value, dict):
+            return value
+        if "array" in value:
+            return self._open_array(value["array"])
+        if "table" in value:
+            return {key: self.unpack(item) for key, item in value["table"].items()}
+        estimator = ESTIMATORS[value["estimator"]](**self.unpack(value["parameters"]))
+        for name, item in value["fit"].items():
+            if name.endswith("_") and not name.startswith("_"):
+                setattr(estimator, name, self.unpack(item))
+        return estimator
+
+    def _open_array(self, number: int) -> np.ndarray:
+        if number in self._opened:  # a small file could otherwise fill the memory
             raise ValueError("an array is used twice")
-        opened.add(value["array"])
-        return _array(archive.read(f"{value['array']:d}.npy"))
-    if "table" in value:
-        return {key: _unpack(item, archive, opened) for key, item in value["table"].items()}
-    estimator = ESTIMATORS[value["estimator"]](**_unpack(value["parameters"], archive, opened))
-    for name, item in value["fit"].items():
-        if name.endswith("_") and not name.startswith("_"):
-            setattr(estimator, name, _unpack(item, archive, opened))
-    return estimator
+        self._opened.add(number)
+        return _read_array(self._archive.read(f"{number:d}.npy"))
 
 
 def check_replaceable(path: Path) -> None:
@@ -79,13 +91,17 @@ def check_replaceable(path: Path) -> None:
 
 
 def save_model(model: Model, path: str | Path) -> None:
+    """Write the model atomically. It replaces nothing but another model outside a session."""
     check_replaceable(Path(path))
     arrays: list[np.ndarray] = []
-    plain = {name: getattr(model, name) for name in ("channels", "rate_hz", "classes", "verdict", "recorded")}
-    plain["eeg_latency_s"] = model.eeg_latency_s
     description = {
         "format": MODEL_FORMAT,
-        **plain,
+        "channels": model.channels,
+        "rate_hz": model.rate_hz,
+        "classes": model.classes,
+        "verdict": model.verdict,
+        "recorded": model.recorded,
+        "eeg_latency_s": model.eeg_latency_s,
         "protocol": model.protocol.model_dump(mode="json"),
         "preprocessing": asdict(model.preprocessing),
         "reference": _pack(model.reference, arrays),
@@ -94,72 +110,91 @@ def save_model(model: Model, path: str | Path) -> None:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("model.json", json.dumps(description, indent=1))
-        for index, array in enumerate(arrays):
-            with archive.open(f"{index}.npy", "w") as file:
-                np.lib.format.write_array(file, array, (1, 0), allow_pickle=False)
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w") as file:
+                np.lib.format.write_array(file, array, version=(1, 0), allow_pickle=False)
     write_atomically(Path(path), content.getvalue())
 
 
-def _read(archive: zipfile.ZipFile, path: Path) -> Model:
+def _read_model(archive: zipfile.ZipFile, path: Path) -> Model:
     size = sum(entry.file_size for entry in archive.infolist())
     limits.at_most(size, limits.MODEL_BYTES, f"The size in bytes that {path} declares", "Is it a model?")
-    data, opened = json.loads(archive.read("model.json")), set[int]()
+    data = json.loads(archive.read("model.json"))
     if data["format"] > MODEL_FORMAT:
         raise BciError(f"{path} has format {data['format']}, from a later release. Update this program.")
-    model = Model(
-        from_dict(data["protocol"], str(path)),
-        tuple(map(str, data["channels"])),
-        float(data["rate_hz"]),
-        Preprocessing(**_unpack({"table": data["preprocessing"]}, archive, opened)),
-        tuple(map(str, data["classes"])),
-        tuple(Scorer(**_unpack(scorer, archive, opened)) for scorer in data["scorers"]),
-        _unpack(data["reference"], archive, opened),
-        dict(data["verdict"]),
-        str(data["recorded"]),
-        None if data.get("eeg_latency_s") is None else float(data["eeg_latency_s"]),
+    unpack = _Unpacker(archive).unpack
+    latency_s = data.get("eeg_latency_s")
+    return Model(
+        protocol=protocol_from_table(data["protocol"], str(path)),
+        channels=tuple(map(str, data["channels"])),
+        rate_hz=float(data["rate_hz"]),
+        preprocessing=Preprocessing(**unpack({"table": data["preprocessing"]})),
+        classes=tuple(map(str, data["classes"])),
+        scorers=tuple(Scorer(**unpack(scorer)) for scorer in data["scorers"]),
+        reference=unpack(data["reference"]),
+        verdict=data["verdict"],
+        recorded=str(data["recorded"]),
+        eeg_latency_s=None if latency_s is None else float(latency_s),
     )
-    _try_out(model, path)
-    return model
+
+
+def _parts_fit_together(model: Model) -> bool:
+    steps = model.preprocessing
+    square = (len(model.channels), len(model.channels))
+    start_s, end_s = steps.window_s
+    wanted_start_s, wanted_end_s = model.protocol.decoding.window_s
+    low_hz, high_hz = steps.band_hz
+    return (
+        start_s in (wanted_start_s, BASELINE_START_S)
+        and end_s == wanted_end_s
+        and 0 < low_hz < high_hz
+        and np.shape(steps.cleaning) in ((0,), square)
+        and steps.pulse_every_s == model.protocol.pulse_every_s()
+        and model.reference.shape == square
+        and model.looks_s[-1:] == (end_s,)
+    )
 
 
 def _try_out(model: Model, path: Path) -> None:
     """A damaged model must fail here, and not in the middle of a session."""
-    steps, count = model.preprocessing, len(model.channels)
-    limits.check_stream(str(path), count, model.rate_hz)
-    limits.check_stream(str(path), count, steps.rate_hz)
-    (start_s, end_s), wanted = steps.window_s, model.protocol.decoding.window_s
-    fits = start_s in (wanted[0], -0.2) and end_s == wanted[1] and 0 < steps.band_hz[0] < steps.band_hz[1]
-    fits = fits and np.shape(steps.cleaning) in ((0,), (count, count))
-    fits = fits and (steps.pulse_every_s == model.protocol.pulse_every_s())
-    if not (
-        fits and model.scorers and model.reference.shape == (count, count) and model.looks_s[-1] == steps.window_s[1]
-    ):
+    steps = model.preprocessing
+    channels = len(model.channels)
+    limits.check_stream(str(path), channels, model.rate_hz)
+    limits.check_stream(str(path), channels, steps.rate_hz)
+    if not _parts_fit_together(model):
         raise ValueError("its parts do not fit together")
     json.dumps([model.verdict, asdict(steps), "".join(describe_verdict(model.verdict))], allow_nan=False)
-    datetime.fromisoformat(model.recorded or "2000-01-01")
-    noise = np.random.default_rng(0).normal(size=(math.ceil(model.rate_hz), count))
-    if not np.isfinite(steps.apply(Window(noise, 0, model.rate_hz, np.zeros(count, bool)))).all():
+    if model.recorded:
+        datetime.fromisoformat(model.recorded)
+    noise = np.random.default_rng(0).normal(size=(math.ceil(model.rate_hz), channels))
+    window = Window(noise, onset=0, rate_hz=model.rate_hz, flat=np.zeros(channels, bool))
+    if not np.isfinite(steps.apply(window)).all():
         raise ValueError("its filter does not work")
     for scorer in model.scorers:
-        if not (
-            isinstance(scorer.condition, str)
-            and scorer.end_s > steps.window_s[0]
-            and len(scorer.bias) == len(model.classes)
-        ):
-            raise ValueError("a part of it has no place")
-        scores = scorer(np.random.default_rng(0).normal(size=(1, count, steps.samples_until(scorer.end_s))))
-        if scores.shape != (1, len(model.classes)) or not np.isfinite(scores).all():
-            raise ValueError("it gives no scores")
+        _try_out_scorer(scorer, model)
+
+
+def _try_out_scorer(scorer: Scorer, model: Model) -> None:
+    steps = model.preprocessing
+    classes = len(model.classes)
+    if not (isinstance(scorer.condition, str) and scorer.end_s > steps.window_s[0] and len(scorer.bias) == classes):
+        raise ValueError("a part of it has no place")
+    scores = scorer(np.random.default_rng(0).normal(size=(1, len(model.channels), steps.samples_until(scorer.end_s))))
+    if scores.shape != (1, classes) or not np.isfinite(scores).all():
+        raise ValueError("it gives no scores")
 
 
 def load_model(path: str | Path) -> Model:
+    """A model of this release or any earlier one. It is tried out, so that a damaged one is refused here."""
     path = Path(path)
     if not path.is_file():
         raise BciError(f"There is no model file {path}. Check the path; bci calibrate and bci train make one.")
     try:
         with zipfile.ZipFile(path) as archive:
-            return _read(archive, path)
+            model = _read_model(archive, path)
+        _try_out(model, path)
     except BciError:
         raise
     except Exception as error:  # whatever is wrong with the bytes, the remedy is the same
         raise BciError(f"{path} is damaged or not a model ({error}). Make it again with bci train.") from error
+    return model

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bci_app.common.markers import Marker
-from bci_app.decoding.engine import Output
-from bci_app.decoding.results import UNDECIDED, Decision
-from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
+from bci_app.decoding.kinds import kind_of
+from bci_app.decoding.results import UNDECIDED, Decision, Output
+from bci_app.decoding.sequencer import OpenTrial, Piece
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Damage, Window
 
@@ -13,7 +13,7 @@ from bci_app.signal.cutter import Damage, Window
 class Monitor:
     def __init__(self, protocol: Protocol, channels: int, rate_hz: float) -> None:
         self.probabilities: dict[str, float] = {}
-        self._sequencer = Sequencer(protocol, channels, rate_hz, self)
+        self._sequencer = kind_of(protocol).sequencer(protocol, channels, rate_hz, self)
         self._outputs: list[Output] = []
         self._reported: OpenTrial | None = None
 
@@ -30,17 +30,19 @@ class Monitor:
         return self._drain()
 
     def _drain(self) -> list[Output]:
-        outputs, self._outputs = self._outputs, []
+        outputs = self._outputs
+        self._outputs = []
         return outputs
 
     def wants(self, trial: OpenTrial, piece: Piece) -> bool:
         return not trial.damage
 
     def take(self, trial: OpenTrial, piece: Piece, window: Window | Damage) -> None:
-        if trial.damage:
+        if trial.damage:  # say so at once, so that the stimuli can stop
             self.close(trial)
 
     def close(self, trial: OpenTrial) -> None:
         if trial is not self._reported:
-            self._reported, reason = trial, trial.damage or UNDECIDED
+            self._reported = trial
+            reason = trial.damage or UNDECIDED
             self._outputs.append(Decision(trial.began, None, reason=reason, target=trial.target, began=trial.began))

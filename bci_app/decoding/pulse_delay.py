@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_app.common.markers import parse
+from bci_app.common.markers import Verb, parse
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Cutter, Window
 from bci_app.storage.recording import Recording
@@ -52,7 +52,7 @@ def _measure(recording: Recording, every_s: float) -> float | None:
 
 def _cut_pulses(recording: Recording, start_s: float, end_s: float) -> list[Window]:
     """Raw windows, placed as the decoder places them."""
-    times = [marker.time for marker in recording.markers if parse(marker.text).verb == "stimulus"]
+    times = [marker.time for marker in recording.markers if parse(marker.text).verb == Verb.STIMULUS]
     cutter = Cutter(len(recording.channels), recording.rate_hz)
     reached = np.maximum.accumulate(recording.stamps)
     windows = []

@@ -1,31 +1,52 @@
-"""Moving today's EEG onto the calibration's by Euclidean alignment. It needs no labels and uses only the past."""
+"""Moving today's EEG onto the calibration's by Euclidean alignment (He and Wu 2020).
+
+It needs no labels and uses only the past.
+"""
 
 import numpy as np
 
-from bci_app.decoding.estimators.covariance import matrix_power, regularised
+from bci_app.decoding.estimators.covariance import matrix_power, shrink
 
-_PRIOR_EPOCHS = 5
+_PRIOR_EPOCHS = 5  # the calibration's covariance starts off with the weight of this many epochs
 _MEMORY_EPOCHS = 300
+_MOST_POWER_RATIO = 2  # an epoch with more power than this, against the usual, is scaled down to it
+_SHRINKAGE = 0.05
 
 
-def typical_covariance(epochs: np.ndarray) -> np.ndarray:
-    """The mean covariance, with no epoch counting for more than twice the median power."""
+def estimate_typical_covariance(epochs: np.ndarray) -> np.ndarray:
+    """The mean covariance, with no epoch counting for more than twice the median power.
+
+    From epochs by channels by samples in microvolts, to channels by channels in squared microvolts.
+    """
     covariances = np.einsum("nct,ndt->ncd", epochs, epochs, optimize=True) / epochs.shape[2]
-    power = np.trace(covariances, axis1=1, axis2=2) + 1e-12
-    return np.mean(covariances * np.minimum(1, 2 * np.median(power) / power)[:, None, None], axis=0)
+    powers = np.trace(covariances, axis1=1, axis2=2) + 1e-12
+    weights = np.minimum(1, _MOST_POWER_RATIO * np.median(powers) / powers)
+    return np.mean(covariances * weights[:, None, None], axis=0)
 
 
 class Recentring:
-    def __init__(self, reference: np.ndarray) -> None:
-        self._today, self._seen = reference.astype(float), _PRIOR_EPOCHS
-        self._root = matrix_power(regularised(reference, 0.05), 0.5)
-        self._matrix = np.eye(len(reference))
+    """Multiplies each epoch by the root of the calibration's covariance times the inverse root of today's.
 
-    def apply(self, epoch: np.ndarray, learn: bool) -> np.ndarray:
+    That whitens today's EEG, and then gives it the calibration's covariance, `reference` (channels by channels).
+    Today's covariance starts as the reference. It is a running mean at first, and later forgets exponentially.
+    """
+
+    def __init__(self, reference: np.ndarray) -> None:
+        self._reference_root = matrix_power(shrink(reference, _SHRINKAGE), 0.5)
+        self._today = reference.astype(float)
+        self._epochs_seen = _PRIOR_EPOCHS
+        self._alignment = np.eye(len(reference))
+
+    def apply(self, epoch: np.ndarray, *, learn: bool) -> np.ndarray:
+        """Align an epoch (channels by samples). With `learn`, it is first taken into today's covariance."""
         if learn:
-            covariance = epoch @ epoch.T / epoch.shape[1]
-            covariance *= min(1.0, 2 * np.trace(self._today) / (np.trace(covariance) + 1e-12))
-            self._seen = min(self._seen + 1, _MEMORY_EPOCHS)
-            self._today += (covariance - self._today) / self._seen
-            self._matrix = self._root @ matrix_power(regularised(self._today, 0.05), -0.5)
-        return self._matrix @ epoch
+            self._learn(epoch)
+        return self._alignment @ epoch
+
+    def _learn(self, epoch: np.ndarray) -> None:
+        covariance = epoch @ epoch.T / epoch.shape[1]
+        most_power = _MOST_POWER_RATIO * np.trace(self._today)
+        covariance *= min(1.0, most_power / (np.trace(covariance) + 1e-12))
+        self._epochs_seen = min(self._epochs_seen + 1, _MEMORY_EPOCHS)
+        self._today += (covariance - self._today) / self._epochs_seen
+        self._alignment = self._reference_root @ matrix_power(shrink(self._today, _SHRINKAGE), -0.5)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from bci_app.common.markers import Marker
-from bci_app.decoding.engine import Engine, Output
+from bci_app.decoding.engine import Engine
 from bci_app.decoding.feeding import iterate_arrivals
 from bci_app.decoding.model import Model
+from bci_app.decoding.results import Output
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
 
@@ -13,5 +14,8 @@ from bci_app.storage.recording import Recording
 def replay(recording: Recording, model: Model, protocol: Protocol | None = None) -> Iterator[Output]:
     engine = Engine(model, recording.channels, recording.rate_hz, protocol, recording.name)
     for item in iterate_arrivals(recording):
-        yield from engine.push_marker(item) if isinstance(item, Marker) else engine.push_samples(*item)
+        if isinstance(item, Marker):
+            yield from engine.push_marker(item)
+        else:
+            yield from engine.push_samples(item.samples, item.stamps)
     yield from engine.finish()

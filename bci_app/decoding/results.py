@@ -1,23 +1,44 @@
 """What the engine returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NotRequired, TypedDict
 
 UNDECIDED = "undecided"
 
 
+class EventJson(TypedDict):
+    onset: float
+    option: str | None
+    score: float | None
+    reason: NotRequired[str]
+
+
+class DecisionJson(TypedDict):
+    onset: float
+    choice: str | None
+    probabilities: dict[str, float]
+    seconds: float
+    reason: NotRequired[str]
+    trial: NotRequired[int]
+    condition: NotRequired[str]
+    target: NotRequired[str]
+
+
 @dataclass(frozen=True)
 class Event:
-    """One stimulus. `score` is the log-likelihood ratio of target against non-target."""
+    """One stimulus. `score` is the log-likelihood ratio of target against non-target, or None with a `reason`."""
 
     time: float
     option: str | None
     score: float | None
     reason: str = ""
 
-    def as_json(self, start: float = 0.0) -> dict[str, Any]:
-        row = {"onset": round(self.time - start, 6), "option": self.option, "score": self.score}
-        return {**row, "reason": self.reason} if self.reason else row
+    def as_json(self, start: float = 0.0) -> EventJson:
+        """With its onset in seconds from `start`."""
+        row = EventJson(onset=round(self.time - start, 6), option=self.option, score=self.score)
+        if self.reason:
+            row["reason"] = self.reason
+        return row
 
 
 @dataclass(frozen=True)
@@ -27,7 +48,7 @@ class Decision:
     time: float
     choice: str | None
     probabilities: dict[str, float] = field(default_factory=dict)
-    seconds: float = 0.0
+    seconds: float = 0.0  # of EEG that it took
     reason: str = ""
     trial: int | None = None
     condition: str = ""
@@ -40,9 +61,25 @@ class Decision:
 
     @property
     def damaged(self) -> bool:
-        return bool(self.reason) and self.reason != UNDECIDED
+        return self.reason not in ("", UNDECIDED)
 
-    def as_json(self, start: float = 0.0) -> dict[str, Any]:
-        row = {"onset": round(self.time - start, 6), "choice": self.choice, "probabilities": self.probabilities}
-        more = {"reason": self.reason, "trial": self.trial, "condition": self.condition, "target": self.target}
-        return {**row, "seconds": round(self.seconds, 6), **{key: value for key, value in more.items() if value}}
+    def as_json(self, start: float = 0.0) -> DecisionJson:
+        """With its onset in seconds from `start`."""
+        row = DecisionJson(
+            onset=round(self.time - start, 6),
+            choice=self.choice,
+            probabilities=self.probabilities,
+            seconds=round(self.seconds, 6),
+        )
+        if self.reason:
+            row["reason"] = self.reason
+        if self.trial:
+            row["trial"] = self.trial
+        if self.condition:
+            row["condition"] = self.condition
+        if self.target:
+            row["target"] = self.target
+        return row
+
+
+Output = Event | Decision

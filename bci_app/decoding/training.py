@@ -1,29 +1,38 @@
 """From recordings to a model and its verdict."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
-from bci_app.decoding.confounds import mean_auc, warn_of_confounds
-from bci_app.decoding.decoders import looks_for, make_estimator, preprocessing_from
+from bci_app.decoding.collecting import collect
+from bci_app.decoding.confounds import compute_mean_auc, warn_of_confounds
+from bci_app.decoding.decoders import fit_preprocessing, list_looks, make_estimator
 from bci_app.decoding.estimators.base import PROGRESS
-from bci_app.decoding.examples import Examples, collect, split_by_condition
+from bci_app.decoding.examples import Examples, split_by_condition
+from bci_app.decoding.figures import ALL, Figures
+from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.model import Model, Scorer
-from bci_app.decoding.recentring import typical_covariance
-from bci_app.decoding.validation import FOLDS, Cleaner, calibration, figures, held_out_logits
-from bci_app.decoding.verdict import ALPHA, verdict
+from bci_app.decoding.recentring import estimate_typical_covariance
+from bci_app.decoding.validation import FOLDS, Cleaner, compute_figures, fit_calibration, score_held_out
+from bci_app.decoding.verdict import ALPHA, make_verdict
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
 from bci_app.storage.recording import Recording
 
 LEAST_PER_CLASS = 4
+Progress = Callable[[float, float], None]  # is told how much is done, and of how much
+
+
+@dataclass(frozen=True)
+class _Validated:
+    scorer: Scorer  # whose estimator is not fitted yet
+    logits: np.ndarray  # held out and calibrated: epochs by classes
 
 
 def explain_shortage(examples: Examples, classes: Sequence[str]) -> str:
@@ -35,39 +44,41 @@ def explain_shortage(examples: Examples, classes: Sequence[str]) -> str:
     return f"training needs two classes or more with {LEAST_PER_CLASS} examples each, and there are {have}"
 
 
-def validate(
+def _validate(
     examples: Examples,
     protocol: Protocol,
     steps: Preprocessing,
     condition: str,
     end_s: float,
     cleaner: Cleaner | None = None,
-) -> tuple[Scorer, np.ndarray]:
-    """A scorer whose estimator is not fitted yet, and its calibrated held-out scores."""
-    erp, estimator = protocol.kind == "erp", make_estimator(protocol, steps, condition)
-    logits = held_out_logits(estimator, examples.epochs[..., : steps.samples_until(end_s)], examples, erp, cleaner)
-    scale, bias = calibration(logits, np.unique(examples.labels, return_inverse=True)[1], erp)
-    return Scorer(condition, end_s, estimator, scale, bias), scale * logits + np.array(bias)
+) -> _Validated:
+    kind = kind_of(protocol)
+    estimator = make_estimator(protocol, steps, condition)
+    logits = score_held_out(estimator, examples, kind, cleaner)
+    calibration = fit_calibration(logits, examples.truth, kind)
+    scorer = Scorer(condition, end_s, estimator, calibration.scale, calibration.bias)
+    return _Validated(scorer, calibration.scale * logits + np.array(calibration.bias))
 
 
-def cross_validate(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> dict[str, dict[str, Any]]:
+def cross_validate(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> dict[str, Figures]:
     """The held-out figures of each condition that has enough data, without fitting a model."""
-    steps = preprocessing_from(recordings, protocol, mains_hz)
+    steps = fit_preprocessing(recordings, protocol, mains_hz)
     examples = collect(recordings, protocol, steps)
-    return {
-        name or "all": figures(
-            validate(group, protocol, steps, name, steps.window_s[1])[1], group, protocol.kind == "erp"
-        )
-        for name, group in split_by_condition(examples, protocol)
-        if not explain_shortage(group, sorted(set(examples.labels.tolist())))
-    }
+    results = {}
+    for condition, group in split_by_condition(examples, protocol).items():
+        if not explain_shortage(group, examples.classes):
+            validated = _validate(group, protocol, steps, condition, end_s=steps.window_s[1])
+            results[condition or ALL] = compute_figures(validated.logits, group, kind_of(protocol))
+    return results
 
 
 @contextmanager
-def _reporting(progress: Callable[[float, float], None], done: float, total: int) -> Iterator[None]:
-    def advance(share: float) -> None:
+def _reporting(progress: Progress, done: float, total: int) -> Iterator[None]:
+    """For one scorer, which takes a fit for each fold and one more."""
+
+    def advance(share_of_a_fit: float) -> None:
         nonlocal done
-        done += share / (FOLDS + 1)
+        done += share_of_a_fit / (FOLDS + 1)
         progress(done, total)
 
     advance(0)
@@ -79,49 +90,70 @@ def _reporting(progress: Callable[[float, float], None], done: float, total: int
         PROGRESS.reset(token)
 
 
+def _clean(epochs: np.ndarray, matrix: np.ndarray | None) -> np.ndarray:
+    return epochs if matrix is None else matrix @ epochs
+
+
+def _find_shortages(groups: Mapping[str, Examples], classes: Sequence[str]) -> dict[str, str]:
+    """By condition. Raises if no condition can be trained."""
+    reasons = {condition: explain_shortage(group, classes) for condition, group in groups.items()}
+    if all(reasons.values()):
+        raise BciError(f"Too little data: {next(iter(reasons.values()))}. Record more trials.")
+    return {condition: reason for condition, reason in reasons.items() if reason}
+
+
 def train(
     recordings: Sequence[Recording],
     protocol: Protocol,
     mains_hz: float = 50,
     recorded: str = "",
-    progress: Callable[[float, float], None] = lambda done, total: None,
+    progress: Progress = lambda done, total: None,
     cleaner: Cleaner | None = None,
 ) -> Model:
-    """Fit the protocol's decoder. The verdict comes from cross-validation by trial, with every fit inside its fold."""
-    rate_hz = min(recording.rate_hz for recording in recordings)
-    steps = preprocessing_from(recordings, protocol, mains_hz)
-    examples, looks = collect(recordings, protocol, steps), looks_for(protocol)
-    matrix = cleaner(frozenset()) if cleaner else None
+    """Fit the protocol's decoder to the labelled trials of these recordings.
 
-    def cleaned(epochs: np.ndarray) -> np.ndarray:
-        return epochs if matrix is None else matrix @ epochs
+    The verdict comes from cross-validation by trial, with every fit inside its fold. `recorded` is when the
+    calibration was, in ISO form.
+    """
+    steps = fit_preprocessing(recordings, protocol, mains_hz)
+    examples = collect(recordings, protocol, steps)
+    cleaning = cleaner(frozenset()) if cleaner else None
+    groups = split_by_condition(examples, protocol)
+    shortages = _find_shortages(groups, examples.classes)
+    groups = {condition: group for condition, group in groups.items() if condition not in shortages}
+    looks_s = list_looks(protocol)
 
-    classes = tuple(sorted(set(examples.labels.tolist())))
-    groups = dict(split_by_condition(examples, protocol))
-    skipped = {name: why for name, group in groups.items() if (why := explain_shortage(group, classes))}
-    if len(skipped) == len(groups):
-        raise BciError(f"Too little data: {next(iter(skipped.values()))}. Record more trials.")
-    warnings = [f"There is no model for {name}: {why}." for name, why in skipped.items()]
     scorers: list[Scorer] = []
-    aucs: dict[str, float] = {}
-    results: dict[str, dict[str, Any]] = {}
-    for condition, group in ((name, group) for name, group in groups.items() if name not in skipped):
-        for end_s in looks:
-            with _reporting(progress, len(scorers), (len(groups) - len(skipped)) * len(looks)):
-                scorer, logits = validate(group, protocol, steps, condition, end_s, cleaner)
-                scorer.estimator.fit(
-                    cleaned(group.epochs[..., : steps.samples_until(end_s)]), group.labels, group.trials
-                )
-            scorers.append(scorer)
-        results[condition or "all"] = figures(logits, group, protocol.kind == "erp")
-        if results[condition or "all"]["p_value"] < ALPHA:
-            aucs[condition] = mean_auc(logits, group.labels)
-    warnings += warn_of_confounds(
-        recordings, with_overrides(protocol, decoding={"channels": examples.channels}), mains_hz, aucs
+    results: dict[str, Figures] = {}
+    significant_aucs: dict[str, float] = {}
+    for condition, group in groups.items():
+        for end_s in looks_s:
+            look = replace(group, epochs=group.epochs[..., : steps.samples_until(end_s)])
+            with _reporting(progress, done=len(scorers), total=len(groups) * len(looks_s)):
+                validated = _validate(look, protocol, steps, condition, end_s, cleaner)
+                validated.scorer.estimator.fit(_clean(look.epochs, cleaning), look.labels, look.trials)
+            scorers.append(validated.scorer)
+        figures = compute_figures(validated.logits, group, kind_of(protocol))  # of the last look: the whole window
+        results[condition or ALL] = figures
+        if figures["p_value"] < ALPHA:
+            significant_aucs[condition] = compute_mean_auc(validated.logits, group.labels)
+
+    warnings = [f"There is no model for {condition}: {reason}." for condition, reason in shortages.items()]
+    on_these_channels = with_overrides(protocol, decoding={"channels": examples.channels})
+    warnings += warn_of_confounds(recordings, on_these_channels, mains_hz, significant_aucs)
+    verdict = make_verdict(protocol, results, examples.lost, warnings)
+    if protocol.pulses():
+        verdict["eeg_delay_s"] = float(np.median(steps.pulse_delays_s)) if steps.pulse_delays_s else None
+    if cleaning is not None:
+        steps = replace(steps, cleaning=tuple(map(tuple, cleaning.tolist())))
+    return Model(
+        protocol=protocol,
+        channels=examples.channels,
+        rate_hz=min(recording.rate_hz for recording in recordings),
+        preprocessing=steps,
+        classes=tuple(examples.classes),
+        scorers=tuple(scorers),
+        reference=estimate_typical_covariance(_clean(examples.epochs, cleaning)),
+        verdict=verdict,
+        recorded=recorded,
     )
-    reference = typical_covariance(cleaned(examples.epochs))
-    steps = steps if matrix is None else replace(steps, cleaning=tuple(map(tuple, matrix.tolist())))
-    summary = verdict(protocol, results, dict(examples.lost), warnings)
-    if protocol.pulse_every_s():
-        summary["eeg_delay_s"] = float(np.median(steps.pulse_delays_s)) if steps.pulse_delays_s else None
-    return Model(protocol, examples.channels, rate_hz, steps, classes, tuple(scorers), reference, summary, recorded)

@@ -3,8 +3,8 @@
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -23,61 +23,83 @@ _REMEDIES = {
 }
 
 
+class Level(StrEnum):
+    PASS = "pass"
+    WARNING = "warning"
+    FAILURE = "failure"
+
+
 @dataclass(frozen=True)
 class Finding:
-    level: Literal["pass", "warning", "failure"]
+    level: Level
     name: str
     text: str
     remedy: str = ""
 
     @classmethod
-    def of(cls, error: Exception, name: str) -> "Finding":
-        """Our errors give the cause first, and then the fix."""
+    def from_error(cls, error: Exception, name: str) -> "Finding":
+        """Our errors give the cause in their first sentence, and then the fix."""
         cause, _, fix = str(error).partition(". ")
-        return cls("failure", name, cause.rstrip("."), fix)
+        return cls(Level.FAILURE, name, cause.rstrip("."), fix)
 
     def __str__(self) -> str:
         return f"{self.name}: {self.text}. {self.remedy}".strip()
 
 
+def _rate_problem(state: str, share: float) -> Level:
+    """How bad it is for this share of the channels to be in this state."""
+    if state == quality.INVALID:
+        return Level.FAILURE
+    if share > 0.5 and state not in (quality.NOISY, quality.MAINS):
+        return Level.FAILURE
+    return Level.WARNING
+
+
 def check_channels(samples: np.ndarray, channels: Sequence[str], rate_hz: float) -> list[Finding]:
+    """One finding for each kind of problem, or one pass. `samples` are samples by channels, in microvolts."""
     if looks_like_volts(samples):
-        return [Finding("failure", "Unit", "the values are too small for microvolts", 'Set unit = "V" under [eeg].')]
-    grades, findings = quality.grade(samples, rate_hz), []
-    for name, state in dict.fromkeys((str(grade), grade.state) for grade in grades if grade.state != quality.GOOD):
-        bad = [channel for channel, grade in zip(channels, grades) if str(grade) == name]
-        fatal = state == quality.INVALID or (
-            state not in (quality.NOISY, quality.MAINS) and 2 * len(bad) > len(channels)
-        )
-        level: Literal["warning", "failure"] = "failure" if fatal else "warning"
-        findings.append(Finding(level, "Channels", f"{name}: {', '.join(bad)}", _REMEDIES[state]))
-    noise = np.median([grade.noise_uv for grade in grades])
-    return findings or [Finding("pass", "Channels", f"all {len(channels)} are good, about {noise:.0f} uV RMS")]
+        text = "the values are too small for microvolts"
+        return [Finding(Level.FAILURE, "Unit", text, 'Set unit = "V" under [eeg].')]
+    grades = quality.grade(samples, rate_hz)
+    states = {str(grade): grade.state for grade in grades if grade.state != quality.GOOD}
+    findings = []
+    for problem, state in states.items():
+        bad = [channel for channel, grade in zip(channels, grades) if str(grade) == problem]
+        level = _rate_problem(state, share=len(bad) / len(channels))
+        findings.append(Finding(level, "Channels", f"{problem}: {', '.join(bad)}", _REMEDIES[state]))
+    noise_uv = np.median([grade.noise_uv for grade in grades])
+    return findings or [Finding(Level.PASS, "Channels", f"all {len(channels)} are good, about {noise_uv:.0f} uV RMS")]
+
+
+def _warn_if(name: str, text: str, remedy: str, *, is_bad: bool) -> Finding:
+    return Finding(Level.WARNING, name, text, remedy) if is_bad else Finding(Level.PASS, name, text)
 
 
 def check_timing(stamps: np.ndarray, rate_hz: float) -> list[Finding]:
-    true, nearer = measure_timing(stamps, rate_hz), "Bring the receiver nearer, and charge the amplifier."
-    lost = f"{len(true.gaps)} gaps, {sum(seconds for _, seconds in true.gaps):.2f} s lost" if true.gaps else "none"
-    rate = f"{true.rate_hz:.2f} Hz, declared {rate_hz:g}"
-    rows = [
-        (abs(true.rate_hz / rate_hz - 1) > 0.01, "Sampling rate", rate, "Check the rate set in the streamer."),
-        (true.jitter_s > 0.01, "Jitter", f"{true.jitter_s * 1e3:.1f} ms", nearer),
-        (bool(true.gaps), "Gaps", lost, nearer),
-        (bool(true.jumps), "Clock jumps", str(true.jumps or "none"), "Restart the streamer."),
-    ]
+    timing = measure_timing(stamps, rate_hz)
+    come_nearer = "Bring the receiver nearer, and charge the amplifier."
+    rate = f"{timing.rate_hz:.2f} Hz, declared {rate_hz:g}"
+    rate_error = abs(timing.rate_hz / rate_hz - 1)
+    lost_s = sum(seconds for _, seconds in timing.gaps)
+    gaps = f"{len(timing.gaps)} gaps, {lost_s:.2f} s lost" if timing.gaps else "none"
     return [
-        Finding("warning", name, text, fix) if bad else Finding("pass", name, text) for bad, name, text, fix in rows
+        _warn_if("Sampling rate", rate, "Check the rate set in the streamer.", is_bad=rate_error > 0.01),
+        _warn_if("Jitter", f"{timing.jitter_s * 1e3:.1f} ms", come_nearer, is_bad=timing.jitter_s > 0.01),
+        _warn_if("Gaps", gaps, come_nearer, is_bad=bool(timing.gaps)),
+        _warn_if("Clock jumps", str(timing.jumps or "none"), "Restart the streamer.", is_bad=timing.jumps > 0),
     ]
 
 
-def check_disk(folder: Path, needed_bytes: float) -> Finding:
+def check_disk(folder: Path, recording_bytes: float) -> Finding:
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    free, needed = shutil.disk_usage(existing).free, needed_bytes + _SPARE_BYTES
-    text = f"{free / 2**20:,.0f} MB free, {needed / 2**20:,.0f} MB needed"
-    if free < needed:
-        return Finding("failure", "Disk", text, "Free some space, or choose another --sessions folder.")
-    return Finding("pass", "Disk", text)
+    free_bytes = shutil.disk_usage(existing).free
+    needed_bytes = recording_bytes + _SPARE_BYTES
+    text = f"{free_bytes / 2**20:,.0f} MB free, {needed_bytes / 2**20:,.0f} MB needed"
+    if free_bytes < needed_bytes:
+        return Finding(Level.FAILURE, "Disk", text, "Free some space, or choose another --sessions folder.")
+    return Finding(Level.PASS, "Disk", text)
 
 
-def recording_bytes(channels: int, rate_hz: float, seconds: float) -> float:
+def estimate_recording_bytes(channels: int, rate_hz: float, seconds: float) -> float:
+    """Four bytes for each value, and ten for each sample's stamp and framing."""
     return (4 * channels + 10) * rate_hz * seconds

@@ -1,10 +1,13 @@
 """What the operator sees of a running session. It also goes out on LSL, as JSON."""
 
+import math
 from dataclasses import dataclass, field
 
 from bci_app.common.metrics import bit_rate
+from bci_app.storage.attempts import Attempt, Outcome
 
 STATUS_NAME = "bci-status"
+ENDED = "ended"  # the last phase
 
 
 @dataclass
@@ -29,19 +32,22 @@ class Status:
     alarms: dict[str, str] = field(default_factory=dict)
     wall_s: float = 0.0
 
-    def count(self, record: dict) -> None:
-        """Add one attempt at a trial."""
-        self.finished += record["status"] != "repeated"
-        self.wall_s += record["wall_s"]
-        if record.get("response_correct") is not None:
-            self.answers, self.answers_right = self.answers + 1, self.answers_right + record["response_correct"]
-        if record.get("choice") and record.get("target"):
+    def count(self, attempt: Attempt) -> None:
+        if attempt.status is not Outcome.REPEATED:
+            self.finished += 1
+        self.wall_s += attempt.wall_s
+        if attempt.response:
+            self.answers += 1
+            if attempt.response.is_right:
+                self.answers_right += 1
+        if attempt.choice and attempt.target:
             self.decisions += 1
-            self.decisions_right += record["choice"] == record["target"]
-        self.bits_per_minute = bit_rate(self.decisions_right, self.decisions, record["options"], self.wall_s)
+            if attempt.choice == attempt.target:
+                self.decisions_right += 1
+        self.bits_per_minute = bit_rate(self.decisions_right, self.decisions, attempt.options, self.wall_s)
 
     def time_left(self) -> str:
-        return f"{-(-self.time_left_s // 60):.0f} min left"
+        return f"{math.ceil(self.time_left_s / 60)} min left"
 
     def line(self) -> str:
         return " | ".join([*self.parts(), *self.alarms.values()])

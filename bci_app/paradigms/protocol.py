@@ -1,23 +1,39 @@
 """What every protocol has in common."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from bci_app.common import limits
 from bci_app.common.errors import BciError
-from bci_app.common.markers import MarkerMap
+from bci_app.common.markers import MarkerMap, Verb
+from bci_app.common.modes import Mode
 from bci_app.common.settings import SETTINGS_FORMAT, Settings, setting
-from bci_app.paradigms.trials import Mode, Plan, Prompt, Trial
-from hardware.scene import GREY, YELLOW, Scene, Text, box
+from bci_app.paradigms import responses
+from bci_app.paradigms.paper import Paper
+from bci_app.paradigms.responses import Brain, Occasion
+from bci_app.paradigms.trials import Plan, Prompt, Trial, draw_confidence_bar
+from hardware.scene import GREY, YELLOW, Text
 from stimuli.speech import render_words
 from stimuli.tones import place_on_outputs
 
-Kind = Literal["sustained", "erp"]
+EARS = ("left_ear", "right_ear")
+WRISTS = ("left_wrist", "right_wrist")
+_BETWEEN_WORDS_S = 0.25
 DecoderName = Literal["auto", "fft-lda", "swlda", "swlda-full", "eegnet"]
+
+
+class Evidence(StrEnum):
+    """The two kinds of evidence. What each does is in `bci_app.decoding.kinds`."""
+
+    SUSTAINED = "sustained"  # a window of EEG gives a probability for each class
+    EVENT_RELATED = "erp"  # an epoch gives a target score for the option just presented
 
 
 class Decoding(Settings):
@@ -28,9 +44,9 @@ class Decoding(Settings):
     recentre: bool = setting(False, "adapt to today's signal online; on by itself for an auto model of another day")
 
     @model_validator(mode="after")
-    def _window(self) -> Self:
-        start, end = self.window_s
-        if not -limits.WINDOW_S <= start <= end - 0.2 or not 0 < end <= limits.WINDOW_S:
+    def _check_window(self) -> Self:
+        start_s, end_s = self.window_s
+        if not (-limits.WINDOW_S <= start_s <= end_s - 0.2 and 0 < end_s <= limits.WINDOW_S):
             raise ValueError(f"the window must last 0.2 s or more, end after 0, and lie within {limits.WINDOW_S} s")
         return self
 
@@ -41,7 +57,7 @@ class Stopping(Settings):
     undecided: bool = setting(True, "if it never was that sure, true answers undecided and false gives the best guess")
 
     @model_validator(mode="after")
-    def _better_than_a_coin(self) -> Self:
+    def _check_accuracy(self) -> Self:
         if 0 < self.accuracy <= 0.5:
             raise ValueError("accuracy must be 0, or between 0.5 and 1")
         return self
@@ -65,11 +81,24 @@ class Rhythm:
     modulations_hz: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class Pulses:
+    """A protocol that gives these needs a stimulator, and the participant's thresholds at this width."""
+
+    every_s: float
+    width_ms: float
+
+
 class Protocol(Settings):
-    kind: ClassVar[Kind]
+    """A paradigm is a subclass, and a protocol is one set of its settings. Only `kind` and `plan` must be given."""
+
+    kind: ClassVar[Evidence]
     model_per_condition: ClassVar[bool] = False
     speaks: ClassVar[bool] = False  # decisions are spoken even where there is a screen
     presents: ClassVar[bool] = True  # false where another program presents the stimuli
+    paper: ClassVar[Paper] = Paper()
+    demo_settings: ClassVar[Mapping[str, object]] = {}  # what keeps the demo's online part to about a minute
+    simulated_p300_uv: ClassVar[float] = 6.3
 
     format: Literal[1] = setting(SETTINGS_FORMAT, "the version of this file format")
     paradigm: str = setting("", "attention, fingers, intention, external-erp or external-sustained")
@@ -81,7 +110,7 @@ class Protocol(Settings):
     markers: dict[str, str] = setting({}, 'your names for our markers, such as {"S  2" = "stimulus/target"}')
 
     @model_validator(mode="after")
-    def _markers_mean_something(self) -> Self:
+    def _check_markers(self) -> Self:
         MarkerMap(self.markers)
         return self
 
@@ -89,70 +118,73 @@ class Protocol(Settings):
         """The whole session. The same seed gives the same plan."""
         raise BciError(f'"{self.name}" has no stimuli: another program presents them. Choose a protocol that has.')
 
+    def outputs(self) -> tuple[str, ...]:
+        """The sound outputs that a session needs."""
+        return EARS if self.feedback.eyes_free else ()
+
+    def pulses(self) -> Pulses | None:
+        return None
+
+    def pulse_every_s(self) -> float:
+        """The spacing of electrical pulses; 0 if there are none."""
+        pulses = self.pulses()
+        return pulses.every_s if pulses else 0.0
+
+    def rhythms(self, condition: str) -> tuple[Rhythm, ...]:
+        return ()
+
+    def idle_limit_s(self) -> float:
+        """After this long without a stimulus, another program's trial is over."""
+        return math.inf
+
     def announce(self, trial: Trial, choice: str, confidence: float) -> Prompt:
         """The feedback for one decision."""
         scene = (
             Text("Selected", y=0.17, colour=GREY),
             Text(choice, height=0.12, colour=YELLOW),
-            *confidence_bar(confidence),
+            *draw_confidence_bar(confidence),
         )
         return Prompt(scene, self.feedback.seconds, words=("Selected", choice), always_spoken=self.speaks)
 
-    def files_read(self, folder: Path) -> dict[str, Any]:
+    def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
+        """How the simulated brain answers a marker: a side shifts alpha, and an attended stimulus gives a P300."""
+        verb = occasion.meaning.verb
+        if verb in (Verb.ATTEND, Verb.AGAIN):
+            responses.lateralise(brain, occasion, seconds=self.decoding.window_s[1])
+        elif verb == Verb.WORD:
+            responses.add_word_onset(brain, occasion.at_s)
+        elif verb == Verb.STIMULUS and occasion.is_attended:
+            size_uv = self.simulated_p300_uv * occasion.attention if occasion.felt else 0.0
+            responses.add_p300(brain, occasion.at_s, size_uv, occasion.random)
+
+    def read_files(self, folder: Path) -> dict[str, object]:
         """The settings that change once relative paths are counted from the protocol file's folder."""
+        if not self.speech.folder:
+            return {}
         words = (folder / self.speech.folder).resolve()
-        if self.speech.folder and not words.is_dir():
+        if not words.is_dir():
             raise BciError(f"There is no folder {words}. Make it, or correct folder under [speech].")
-        return {"speech": {"folder": str(words)}} if self.speech.folder else {}
+        return {"speech": {"folder": str(words)}}
 
     def online_mode(self, wanted: Mode) -> Mode:
         return wanted
-
-    def say(self, words: tuple[str, ...], rate_hz: int) -> np.ndarray:
-        """Frames by four, with the words in both ears."""
-        pause = np.zeros(round(0.25 * rate_hz))
-        samples = np.concatenate(
-            [part for text in words for part in (render_words(text, rate_hz, 0.0, self.speech.folder), pause)]
-        )
-        return place_on_outputs(samples, samples)
 
     def limited_to(self, conditions: tuple[str, ...]) -> Self:
         """The protocol without the conditions that a model lacks."""
         return self
 
-    def outputs(self) -> tuple[str, ...]:
-        """The sound outputs that a session needs."""
-        return ("left_ear", "right_ear") if self.feedback.eyes_free else ()
+    def say(self, words: tuple[str, ...], rate_hz: int) -> np.ndarray:
+        """Frames by four, with the words in both ears."""
+        pause = np.zeros(round(_BETWEEN_WORDS_S * rate_hz))
+        pieces = []
+        for text in words:
+            pieces.append(render_words(text, rate_hz, folder=self.speech.folder))
+            pieces.append(pause)
+        samples = np.concatenate(pieces)
+        return place_on_outputs(samples, samples)
 
-    def rhythms(self, condition: str) -> tuple[Rhythm, ...]:
-        return ()
-
-    def pulse_every_s(self) -> float:
-        """The spacing of electrical pulses; 0 if there are none."""
-        return 0.0
-
-    def rounds(self, mode: Mode, fixed: int, round_s: float) -> int:
-        """How often the options are presented in one trial, at most."""
-        if mode == "calibration" or not self.stopping.longest_s:
+    def count_rounds(self, mode: Mode, fixed: int, round_s: float) -> int:
+        """How often the options are presented in one trial, at most. `fixed` holds unless a longest time is set."""
+        if mode == Mode.CALIBRATION or not self.stopping.longest_s:
             return fixed
         return max(int(self.stopping.longest_s / round_s + 1e-6), 1)
-
-
-def confidence_bar(confidence: float, y: float = -0.3) -> Scene:
-    label = Text(f"{confidence:.0%} sure", y=y - 0.045, height=0.03)
-    return box(-0.2, y, 0.4, 0.02, "#3a3f49"), box(-0.2, y, 0.4 * round(confidence, 2), 0.02, GREY), label
-
-
-def shuffled_rounds(options: int, rounds: int, random: np.random.Generator) -> list[int]:
-    """Each round holds every option once, and none comes twice running."""
-    order: list[int] = []
-    for _ in range(rounds):
-        while (turn := random.permutation(options).tolist())[:1] == order[-1:]:
-            pass
-        order += turn
-    return order
-
-
-def check_size(trials: int, stimulation_s: float) -> None:
-    limits.at_most(trials, limits.TRIALS, "The number of trials", "Use fewer blocks.")
-    limits.at_most(stimulation_s, limits.STIMULATION_S, "A trial's length in seconds", "Use fewer repetitions.")

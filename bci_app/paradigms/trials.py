@@ -1,16 +1,16 @@
-"""A planned session, as plain values that one controller can present."""
+"""A planned session, as plain values that the loop can present whatever the paradigm."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
-from hardware.scene import GREY, Disc, Scene, Text
+from bci_app.common import limits
+from hardware.scene import GREY, Disc, Scene, Text, box
 
-Mode = Literal["calibration", "cued", "free"]
-Render = Callable[[int], np.ndarray]  # from a sampling rate to frames by four outputs
+Render = Callable[[int], np.ndarray]  # from a sampling rate in Hz to frames by four outputs
 DOT: Scene = (Disc(),)
+CHECK = "check"  # the condition of an attention check
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Prompt:
 
 @dataclass(frozen=True)
 class Onset:
-    time_s: float
+    time_s: float  # from the start of the stimulation
     marker: str
     finger: int | None = None  # if set, that finger gets a pulse
 
@@ -35,56 +35,87 @@ class Onset:
 class Stimulation:
     seconds: float
     onsets: tuple[Onset, ...]
-    track: np.ndarray | None = None
+    track: np.ndarray | None = None  # frames by four: left ear, right ear, left wrist, right wrist
 
 
 @dataclass(frozen=True)
 class Question:
     scene: Scene
     expected: str  # "" if the right thing is to press nothing
-    answers: Mapping[str, str] = field(default_factory=dict)  # by key; if empty, a number is typed
+    answers: Mapping[str, str] = field(default_factory=dict)  # by key; if empty, a count of the targets is typed
     timeout_s: float = 10.0
 
     @property
+    def asks_for_count(self) -> bool:
+        return not self.answers
+
+    @property
     def right_keys(self) -> tuple[str, ...]:
-        if self.answers:
-            return tuple(key for key, answer in self.answers.items() if answer == self.expected)
-        return (*self.expected, "return")
+        if self.asks_for_count:
+            return (*self.expected, "return")
+        return tuple(key for key, answer in self.answers.items() if answer == self.expected)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Trial:
-    condition: str
     options: tuple[str, ...]
     target: str | None  # None in free choice
     cues: tuple[Prompt, ...]
-    scene: Scene  # shown from `lead_s` before the stimuli to their end
-    render: Callable[[int], Stimulation]
+    render: Callable[[int], Stimulation]  # takes the sound card's rate in Hz
     seconds: float  # of stimulation, for the estimate of time left
+    condition: str = ""
+    scene: Scene = DOT  # shown from `lead_s` before the stimuli to their end
     question: Question | None = None
     lead_s: float = 0.5
     pause_s: float = 2.0
     is_check: bool = False  # an attention check: neither trained on nor decided
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Block:
-    title: tuple[Prompt, ...]
     trials: tuple[Trial, ...]
+    title: tuple[Prompt, ...] = ()
     break_s: float = 0.0  # the shortest rest after it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    introduction: tuple[Prompt, ...]
     blocks: tuple[Block, ...]
+    introduction: tuple[Prompt, ...] = ()
 
     @property
     def trials(self) -> list[Trial]:
         return [trial for block in self.blocks for trial in block.trials]
 
 
-def page(title: str, body: str = "", words: tuple[str, ...] = ()) -> Prompt:
-    """A screen of text that waits for the space bar."""
+def lay_out_text(title: str, body: str = "") -> Scene:
+    return Text(title, y=0.3, height=0.06), Text(body, y=-0.04, height=0.034)
+
+
+def make_page(title: str, body: str = "", words: tuple[str, ...] = ()) -> Prompt:
+    """A screen of text that waits for the space bar. Eyes-free, only the `words` are spoken."""
     hint = Text("Space: go on        P: pause        Esc: stop", y=-0.43, height=0.026, colour=GREY)
-    return Prompt((Text(title, y=0.3, height=0.06), Text(body, y=-0.04, height=0.034), hint), words=words)
+    return Prompt((*lay_out_text(title, body), hint), words=words)
+
+
+def draw_confidence_bar(confidence: float, y: float = -0.3) -> Scene:
+    track = box(-0.2, y, 0.4, 0.02, "#3a3f49")
+    filled = box(-0.2, y, 0.4 * round(confidence, 2), 0.02, GREY)
+    label = Text(f"{confidence:.0%} sure", y=y - 0.045, height=0.03)
+    return track, filled, label
+
+
+def shuffle_rounds(options: int, rounds: int, random: np.random.Generator) -> list[int]:
+    """An order of option indices. Each round holds every option once, and none comes twice running."""
+    order: list[int] = []
+    for _ in range(rounds):
+        turn = random.permutation(options).tolist()
+        while order and turn[0] == order[-1]:
+            turn = random.permutation(options).tolist()
+        order += turn
+    return order
+
+
+def check_size(trials: int, stimulation_s: float) -> None:
+    limits.at_most(trials, limits.TRIALS, "The number of trials", "Use fewer blocks.")
+    limits.at_most(stimulation_s, limits.STIMULATION_S, "A trial's length in seconds", "Use fewer repetitions.")

@@ -2,10 +2,10 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Literal
 
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
@@ -13,12 +13,19 @@ from matplotlib.figure import Figure
 from bci_app.common.files import write_or_put_beside
 from bci_app.common.text import make_printable
 
+DASH = "\u2013"  # stands for a missing value
+
 
 @dataclass(frozen=True)
 class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     caption: str = ""
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, object]], caption: str = "") -> "Table":
+        """From one row or more, each of which gives its cells by the columns' titles."""
+        return cls(list(rows[0]), [list(row.values()) for row in rows], caption)
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,8 @@ class Picture:
     def of(cls, figure: Figure, caption: str) -> "Picture":
         content = io.BytesIO()
         figure.savefig(content, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
-        return cls(base64.b64encode(content.getvalue()).decode(), caption, round(figure.get_figwidth() * 96))
+        png = base64.b64encode(content.getvalue()).decode()
+        return cls(png, caption, width=round(figure.get_figwidth() * 96))
 
 
 @dataclass(frozen=True)
@@ -49,16 +57,26 @@ class Section:
     parts: Sequence[Part]
 
 
+class Tone(StrEnum):
+    """The values are classes of the page's style sheet."""
+
+    GOOD = "good"
+    WEAK = "weak"
+    BAD = "bad"
+    PLAIN = "plain"
+
+
 @dataclass(frozen=True)
 class Banner:
-    tone: Literal["good", "weak", "bad", "plain"]
+    tone: Tone
     text: str
     details: Sequence[str] = ()
 
 
 def write_page(
-    path: Path, title: str, subtitle: str, simulated: bool, banner: Banner, sections: Sequence[Section]
+    path: Path, *, title: str, subtitle: str, simulated: bool, banner: Banner, sections: Sequence[Section]
 ) -> Path:
+    """Sections without parts are left out."""
     environment = Environment(loader=PackageLoader("bci_app.report", "."), autoescape=True, trim_blocks=True)
     shown = [section for section in sections if section.parts]
     html = environment.get_template("page.html").render(
@@ -67,13 +85,22 @@ def write_page(
     return write_or_put_beside(path, make_printable(html))
 
 
-def percent(value: float | None) -> str:
-    return "\u2013" if value is None else f"{value:.1%}"
+def format_percent(value: float | None) -> str:
+    return DASH if value is None else f"{value:.1%}"
 
 
-def number(value: float | None, digits: int = 2) -> str:
-    return "\u2013" if value is None else f"{value:.{digits}f}"
+def format_number(value: float | None, digits: int = 2) -> str:
+    return DASH if value is None else f"{value:.{digits}f}"
 
 
-def p_text(value: float | None) -> str:
-    return "< 0.001" if value is not None and value < 0.001 else number(value, 3)
+def format_p(value: float | None) -> str:
+    if value is not None and value < 0.001:
+        return "< 0.001"
+    return format_number(value, 3)
+
+
+def format_interval(interval: Sequence[float] | None) -> str:
+    if not interval:
+        return DASH
+    low, high = interval
+    return f"{low:.0%}{DASH}{high:.0%}"

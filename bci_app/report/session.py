@@ -1,51 +1,83 @@
 """A session's report.html."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from bci_app.analysis.responses import for_viewing
+from bci_app.analysis.responses import cut_for_viewing
 from bci_app.common.errors import BciError
+from bci_app.common.modes import Mode
 from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model
-from bci_app.paradigms.catalogue import from_dict
-from bci_app.report import brain, outcomes, technical
+from bci_app.paradigms.catalogue import protocol_from_table
+from bci_app.paradigms.protocol import Evidence, Protocol
+from bci_app.report import brain, outcomes, plots, technical
+from bci_app.report.banner import make_calibration_banner, make_online_banner
 from bci_app.report.page import Section, write_page
-from bci_app.report.repetitions import repetitions_section
+from bci_app.report.repetitions import make_repetitions_section
+from bci_app.storage.attempts import read_attempts
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, read_attempts
+from bci_app.storage.session import Session
+from bci_app.storage.session_info import SessionInfo
 
-_MODES = {"calibration": "calibration", "cued": "online, cued", "free": "online, free choice"}
+_MODES = {Mode.CALIBRATION: "calibration", Mode.CUED: "online, cued", Mode.FREE: "online, free choice"}
 
 
-def _brain(session: Session, recordings: Sequence[Recording], model: Model | None) -> Iterator[Section]:
-    protocol = from_dict(session.info["protocol"], str(session.folder))
+def _show_rhythms(
+    info: SessionInfo, protocol: Protocol, recordings: Sequence[Recording], model: Model | None
+) -> Iterator[Section]:
+    yield brain.make_spectra_section(cut_for_viewing(recordings, protocol, info.mains_hz), protocol)
+
+
+def _show_evoked(
+    info: SessionInfo, protocol: Protocol, recordings: Sequence[Recording], model: Model | None
+) -> Iterator[Section]:
+    yield brain.make_evoked_section(cut_for_viewing(recordings, protocol, info.mains_hz))
+    yield make_repetitions_section(info, protocol, recordings, model)
+
+
+_RESPONSES = {Evidence.SUSTAINED: _show_rhythms, Evidence.EVENT_RELATED: _show_evoked}
+
+
+def _make_brain_sections(session: Session, recordings: Sequence[Recording], model: Model | None) -> Iterator[Section]:
+    protocol = protocol_from_table(session.info.protocol, str(session.folder))
     try:
-        mains_hz = session.info["rig"]["eeg"]["mains_hz"]
-        examples, steps = for_viewing(recordings, protocol, mains_hz)
-        erp = protocol.kind == "erp"
-        yield brain.erp_section(examples, steps) if erp else brain.spectra_section(examples, steps, protocol)
-        if erp:
-            yield repetitions_section(recordings, protocol, model, session.info["mode"] != "calibration", mains_hz)
+        yield from _RESPONSES[protocol.kind](session.info, protocol, recordings, model)
         if model:
-            yield brain.reliance_section(model, recordings)
+            yield brain.make_reliance_section(model, recordings)
     except BciError:
         yield Section("Responses", ["This session has no whole cued trials to average. See the calibration's report."])
 
 
 def write_report(session: Session) -> Path:
-    info, recordings = session.info, [part for part in session.recordings() if len(part.stamps)]
+    info = session.info
+    recordings = [part for part in session.recordings() if len(part.stamps)]
+    attempts = read_attempts(recordings)
     model = load_model(session.model_path) if session.model_path else None
-    records, online = read_attempts(recordings), info["mode"] != "calibration"
-    sections = [outcomes.online_section(records)] if online else []
-    sections += [outcomes.calibration_section(model, records, online)] if model else []
-    sections.append(outcomes.behaviour_section(records))
+    verdict = model.verdict if model else None
+
+    sections = []
+    if info.is_calibration:
+        banner = make_calibration_banner(attempts, verdict)
+        if model:
+            sections.append(outcomes.make_calibration_section("Accuracy", model, attempts))
+    else:
+        banner = make_online_banner(attempts, verdict)
+        sections.append(outcomes.make_online_section(attempts))
+        if model:
+            sections.append(outcomes.make_calibration_section("The model's calibration", model, attempts=None))
+    sections.append(outcomes.make_behaviour_section(attempts))
     if recordings:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
-            sections += _brain(session, recordings, model)
-        sections += [technical.quality_section(recordings), technical.timing_section(recordings)]
-    sections += [technical.losses_section(records, recordings), technical.settings_section(session)]
-    title = f"{info['participant']}: {info['protocol']['name']}, {_MODES[info['mode']]}"
-    started, banner = info["started"][:16].replace("T", " "), outcomes.banner(records, model, online)
-    return write_page(session.folder / "report.html", title, started, bool(info.get("simulated")), banner, sections)
+        with plots.allow_any_script():
+            sections += _make_brain_sections(session, recordings, model)
+        sections.append(technical.make_quality_section(recordings))
+        sections.append(technical.make_timing_section(recordings))
+    sections.append(technical.make_losses_section(attempts, recordings))
+    sections.append(technical.make_settings_section(info))
+    return write_page(
+        session.folder / "report.html",
+        title=f"{info.participant}: {info.protocol_name}, {_MODES[info.mode]}",
+        subtitle=f"{info.started:%Y-%m-%d %H:%M}",
+        simulated=info.is_simulated,
+        banner=banner,
+        sections=sections,
+    )

@@ -7,89 +7,92 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_app.report import plots
-from bci_app.report.page import Folded, Part, Picture, Section, Table, number
+from bci_app.report.page import DASH, Folded, Part, Picture, Section, Table, format_number
 from bci_app.signal import quality
 from bci_app.signal.stamps import measure_timing
+from bci_app.storage.attempts import Attempt, Outcome
+from bci_app.storage.log import read_ending, read_pulses, read_remarks
 from bci_app.storage.recording import Recording
-from bci_app.storage.session import Record, Session
+from bci_app.storage.session_info import SessionInfo
 
-_STRETCH_S, _STRETCHES = 10, 20
+_STRETCH_S = 10
+_MOST_STRETCHES = 20
+_MOST_REMARKS = 200
+_FATES = {Outcome.REPEATED: "repeated", Outcome.LOST: "given up"}
 
 
-def quality_section(recordings: Sequence[Recording]) -> Section:
+def _list_problems(stretches: Sequence[Sequence[quality.Grade]], channels: Sequence[str]) -> Part:
+    problems: Counter[tuple[str, str]] = Counter()
+    for grades in stretches:
+        for channel, grade in zip(channels, grades):
+            if grade.state != quality.GOOD:
+                problems[channel, str(grade)] += 1
+    if not problems:
+        return "Every channel was good in every stretch."
+    rows = [(channel, problem, f"{count} of {len(stretches)}") for (channel, problem), count in problems.most_common()]
+    return Table(("Channel", "Problem", "Stretches"), rows)
+
+
+def make_quality_section(recordings: Sequence[Recording]) -> Section:
     recording = max(recordings, key=lambda part: len(part.stamps))
-    size = min(round(_STRETCH_S * recording.rate_hz), len(recording.stamps))
+    length = len(recording.stamps)
+    size = min(round(_STRETCH_S * recording.rate_hz), length)
     if size < 2 * recording.rate_hz:
-        return Section("", [])
-    starts = np.linspace(0, len(recording.stamps) - size, min(len(recording.stamps) // size, _STRETCHES)).astype(int)
-    grades = [quality.grade(recording.samples[start : start + size], recording.rate_hz) for start in starts]
-    figure, axes = plots.panels(2, height=2.5)
-    for panel, field, title in zip(axes, ("noise_uv", "mains_uv"), ("2\u201340 Hz", "Mains")):
-        values = np.median([[getattr(grade, field) for grade in row] for row in grades], axis=0)
-        plots.head_map(panel, values, recording.channels, title, "\u00b5V RMS")
-    bad = Counter(
-        (name, str(g)) for row in grades for name, g in zip(recording.channels, row) if g.state != quality.GOOD
-    )
-    rows = [(name, state, f"{count} of {len(grades)}") for (name, state), count in bad.most_common()]
-    found = Table(("Channel", "Problem", "Stretches"), rows) if rows else "Every channel was good in every stretch."
-    caption = f"Medians of {len(grades)} stretches of {size / recording.rate_hz:.0f} s, spread over the session."
-    return Section("Signal quality", [Picture.of(figure, caption), found])
+        return Section("Signal quality", [])
+    starts = np.linspace(0, length - size, min(length // size, _MOST_STRETCHES)).astype(int)
+    stretches = [quality.grade(recording.samples[start : start + size], recording.rate_hz) for start in starts]
+    noise_uv = np.median([[grade.noise_uv for grade in grades] for grades in stretches], axis=0)
+    mains_uv = np.median([[grade.mains_uv for grade in grades] for grades in stretches], axis=0)
+    figure, (noise_panel, mains_panel) = plots.make_panels(2, height=2.5)
+    plots.draw_head_map(noise_panel, noise_uv, recording.channels, "2\u201340 Hz", "\u00b5V RMS")
+    plots.draw_head_map(mains_panel, mains_uv, recording.channels, "Mains", "\u00b5V RMS")
+    caption = f"Medians of {len(stretches)} stretches of {size / recording.rate_hz:.0f} s, spread over the session."
+    return Section("Signal quality", [Picture.of(figure, caption), _list_problems(stretches, recording.channels)])
 
 
-def timing_section(recordings: Sequence[Recording]) -> Section:
-    rows = []
-    for recording in recordings:
-        true, ends = measure_timing(recording.stamps, recording.rate_hz), recording.records("end")
-        minutes, lost = len(recording.stamps) / recording.rate_hz / 60, sum(seconds for _, seconds in true.gaps)
-        rate, gaps = f"{true.rate_hz:.3f} ({recording.rate_hz:g})", f"{len(true.gaps)} ({lost:.1f} s)"
-        ending = (ends[-1]["underruns"], ends[-1]["stopped_by"] or "its end") if ends else ("\u2013", "a crash")
-        rows.append(
-            (recording.name, number(minutes, 1), rate, number(true.jitter_s * 1e3, 1), gaps, true.jumps, *ending)
-        )
-    columns = (
-        "File",
-        "Minutes",
-        "True rate (declared), Hz",
-        "Jitter, ms",
-        "Gaps",
-        "Clock jumps",
-        "Underruns",
-        "Ended by",
-    )
-    parts: list[Part] = [Table(columns, rows)]
-    if late := [pulse["late_s"] * 1e3 for part in recordings for pulse in part.records("pulse") if pulse["sent"]]:
-        dropped = sum(not pulse["sent"] for part in recordings for pulse in part.records("pulse"))
-        parts.append(
-            f"{len(late)} pulses were sent, 99 % within {np.quantile(late, 0.99):.2f} ms; {dropped} were dropped."
-        )
+def _list_timing_cells(recording: Recording) -> dict[str, object]:
+    timing = measure_timing(recording.stamps, recording.rate_hz)
+    lost_s = sum(gap.lost_s for gap in timing.gaps)
+    ending = read_ending(recording)
+    return {
+        "File": recording.name,
+        "Minutes": format_number(len(recording.stamps) / recording.rate_hz / 60, 1),
+        "True rate (declared), Hz": f"{timing.rate_hz:.3f} ({recording.rate_hz:g})",
+        "Jitter, ms": format_number(timing.jitter_s * 1e3, 1),
+        "Gaps": f"{len(timing.gaps)} ({lost_s:.1f} s)",
+        "Clock jumps": timing.jumps,
+        "Underruns": ending.underruns if ending else DASH,
+        "Ended by": (ending.stopped_by or "its end") if ending else "a crash",
+    }
+
+
+def make_timing_section(recordings: Sequence[Recording]) -> Section:
+    parts: list[Part] = [Table.of([_list_timing_cells(recording) for recording in recordings])]
+    pulses = [pulse for recording in recordings for pulse in read_pulses(recording)]
+    late_ms = [pulse.late_s * 1e3 for pulse in pulses if pulse.sent]
+    if late_ms:
+        dropped = len(pulses) - len(late_ms)
+        within_ms = np.quantile(late_ms, 0.99)
+        parts.append(f"{len(late_ms)} pulses were sent, 99 % within {within_ms:.2f} ms; {dropped} were dropped.")
     return Section("Timing", parts)
 
 
-def losses_section(records: Sequence[Record], recordings: Sequence[Recording]) -> Section:
-    counts = Counter((record["reason"], record["status"]) for record in records if record["status"] != "done")
-    rows = [
-        (reason, count, "repeated" if status == "repeated" else "given up")
-        for (reason, status), count in counts.items()
-    ]
-    parts: list[Part] = [Table(("Why", "Attempts", "The trial was"), rows) if rows else "No trial was lost."]
-    log = [
-        (
-            part,
-            f"{entry['time'] - recording.start:.0f}",
-            "operator" if entry["kind"] == "note" else "alarm",
-            entry["text"],
-        )
-        for part, recording in enumerate(recordings, 1)
-        for entry in recording.log
-        if entry.get("kind") in ("note", "fault")
-    ]
-    return Section("Lost trials and notes", parts + [Table(("Part", "Second", "From", "Text"), log[:200])] * bool(log))
+def make_losses_section(attempts: Sequence[Attempt], recordings: Sequence[Recording]) -> Section:
+    counts = Counter((attempt.reason, attempt.status) for attempt in attempts if not attempt.is_done)
+    losses = [(reason, count, _FATES[outcome]) for (reason, outcome), count in counts.items()]
+    parts: list[Part] = [Table(("Why", "Attempts", "The trial was"), losses) if losses else "No trial was lost."]
+    remarks = []
+    for part, recording in enumerate(recordings, 1):
+        for remark in read_remarks(recording):
+            author = "alarm" if remark.is_alarm else "operator"
+            remarks.append((part, f"{remark.time - recording.start:.0f}", author, remark.text))
+    if remarks:
+        parts.append(Table(("Part", "Second", "From", "Text"), remarks[:_MOST_REMARKS]))
+    return Section("Lost trials and notes", parts)
 
 
-def settings_section(session: Session) -> Section:
-    info = session.info
-    versions = ", ".join(f"{name} {version}" for name, version in info.get("versions", {}).items())
-    folded = [
-        Folded(name.capitalize(), json.dumps(info[name], indent=1, ensure_ascii=False)) for name in ("protocol", "rig")
-    ]
-    return Section("Settings and versions", [f"Seed {info['seed']}. {versions}.", *folded])
+def make_settings_section(info: SessionInfo) -> Section:
+    versions = ", ".join(f"{name} {version}" for name, version in info.versions.items())
+    protocol = Folded("Protocol", json.dumps(info.protocol, indent=1, ensure_ascii=False))
+    rig = Folded("Rig", json.dumps(info.rig, indent=1, ensure_ascii=False))
+    return Section("Settings and versions", [f"Seed {info.seed}. {versions}.", protocol, rig])

@@ -65,7 +65,25 @@ class Layout:
 
 
 def find_layout(header: StreamHeader, settings: Eeg) -> Layout:
+    """Name a stream's channels, and find its EEG and its unit. The rig file's `settings` overrule the header."""
     limits.check_stream(header.name, len(header.labels), header.rate_hz)
+    labels, eeg = _name_channels(header, settings)
+    if settings.channels:
+        eeg = sorted(set(pick_channels(labels, settings.channels, "The rig file", header.name)))
+    names = [labels[index].casefold() for index in eeg]
+    if not names:
+        raise BciError(f'"{header.name}" has no EEG channel: {", ".join(labels)}. List them as channels under [eeg].')
+    twice = sorted({labels[index] for index in eeg if names.count(labels[index].casefold()) > 1})
+    if twice:
+        raise BciError(f'"{header.name}" has two channels called {", ".join(twice)}. Rename one at its source.')
+    factors = [unit_scale(header.units[index] if settings.unit == "auto" else settings.unit) for index in eeg]
+    scale = np.ones(len(labels), np.float32)
+    scale[eeg] = [factor or 1.0 for factor in factors]
+    return Layout(labels=tuple(labels), eeg=tuple(eeg), scale=scale, unit_known=None not in factors)
+
+
+def _name_channels(header: StreamHeader, settings: Eeg) -> tuple[list[str], list[int]]:
+    """The label of every column, and the columns that look like EEG."""
     labels = [standard_label(label) or f"Channel {index + 1}" for index, label in enumerate(header.labels)]
     is_eeg = [
         kind.strip().casefold() in ("", "eeg", "signal") and not _NOT_EEG.search(label)
@@ -78,27 +96,19 @@ def find_layout(header: StreamHeader, settings: Eeg) -> Layout:
         is_eeg = [index < 24 for index in range(len(labels))]
     renames = {standard_label(old).casefold(): standard_label(new) for old, new in settings.labels.items()}
     for index, label in enumerate(labels):
-        if new := renames.get(label.casefold()):
-            labels[index], is_eeg[index] = new, not _NOT_EEG.search(new)
-    eeg = [index for index, chosen in enumerate(is_eeg) if chosen]
-    if settings.channels:
-        eeg = sorted(set(pick_channels(labels, settings.channels, "The rig file", header.name)))
-    names = [labels[index].casefold() for index in eeg]
-    if not names:
-        raise BciError(f'"{header.name}" has no EEG channel: {", ".join(labels)}. List them as channels under [eeg].')
-    if twice := sorted({labels[index] for index in eeg if names.count(labels[index].casefold()) > 1}):
-        raise BciError(f'"{header.name}" has two channels called {", ".join(twice)}. Rename one at its source.')
-    factors = [unit_scale(header.units[index] if settings.unit == "auto" else settings.unit) for index in eeg]
-    scale = np.ones(len(labels), np.float32)
-    scale[eeg] = [factor or 1.0 for factor in factors]
-    return Layout(tuple(labels), tuple(eeg), scale, None not in factors)
+        new_label = renames.get(label.casefold())
+        if new_label:
+            labels[index] = new_label
+            is_eeg[index] = not _NOT_EEG.search(new_label)
+    return labels, [index for index, chosen in enumerate(is_eeg) if chosen]
 
 
 def pick_channels(available: Sequence[str], wanted: Sequence[str], who: str, source: str) -> list[int]:
     """The position of each wanted channel."""
     positions = {standard_label(label).casefold(): index for index, label in enumerate(available)}
     keys = [standard_label(label).casefold() for label in wanted]
-    if missing := [label for label, key in zip(wanted, keys) if key not in positions]:
+    missing = [label for label, key in zip(wanted, keys) if key not in positions]
+    if missing:
         raise BciError(
             f'{who} needs channels that "{source}" lacks: {", ".join(missing)}. It has: {", ".join(available)}. '
             "Map them with labels under [eeg] in the rig file, or calibrate again."
@@ -110,4 +120,4 @@ def looks_like_volts(samples: np.ndarray) -> bool:
     """EEG moves by microvolts from sample to sample, so steps a thousand times smaller mean another unit."""
     steps = np.abs(np.diff(samples[:20_000], axis=0))
     moving = steps[np.isfinite(steps) & (steps > 0)]
-    return bool(len(moving)) and float(np.median(moving)) < 1e-3
+    return len(moving) > 0 and float(np.median(moving)) < 1e-3

@@ -2,27 +2,34 @@
 
 Every result depends only on samples at fixed distances from the marker, never on how many more have arrived.
 That is what makes decisions independent of chunking.
+
+Single stamps are too noisy to find a sample by. So a straight line from time to sample index is drawn through the
+stamps before each marker, and the window is counted out in samples from where that line meets the marker.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from enum import Enum, auto
 
 import numpy as np
 
 from bci_app.signal.ring import RingBuffer
-from bci_app.signal.stamps import estimate_period
+from bci_app.signal.stamps import estimate_period, lower_median
 
 RING_S = 90
 LEAD_S = 2.0  # raw EEG before the window, for the filter to settle on
-_PACE_S = 20
-_CATCH_UP_S = 1.0
-RAIL_STEP_UV = 20_000
+RAIL_STEP_UV = 20_000  # a step this large from one sample to the next is no EEG
+_HISTORY_S = 20  # the stamps before a marker that give the sample period
+_CATCH_UP_S = 1.0  # how long stamps may stay late after a stall
+_EARLY_MARKER_S = 0.05  # how far a marker may lie before the first sample
+_TAIL_S = 0.25  # the end of a window, in which stamps that are all early mean a jump
 
 
 @dataclass(frozen=True)
 class Window:
-    samples: np.ndarray  # unfiltered, samples by channels
+    """Raw EEG from up to `LEAD_S` before a window's start (or before its marker, if that is earlier) to its end."""
+
+    samples: np.ndarray  # unfiltered, samples by channels, in microvolts
     onset: int  # the row at the marker
     rate_hz: float  # the true rate
     flat: np.ndarray  # for each channel, whether it did not move at all
@@ -30,110 +37,194 @@ class Window:
 
 @dataclass(frozen=True)
 class Damage:
-    reason: str
+    """Why there is no usable window."""
+
+    reason: str  # for the user
+    is_unfinished: bool = False  # the EEG ended before the window did
+
+
+_UNFINISHED = Damage("the EEG ends before this window does", is_unfinished=True)
+_TOO_LATE = Damage("the marker came too late for its EEG")
+_NO_EEG = Damage("there is no EEG at the marker")
 
 
 @dataclass(frozen=True)
 class _Place:
     """The line from time to sample index around one marker."""
 
-    onset: int
-    anchor: int
-    anchor_time: float
+    marker_time: float
+    onset: int  # the index of the sample at the marker
+    anchor: int  # the index of a sample near the marker...
+    anchor_time: float  # ...and its time on the line
     period_s: float
-    tolerance_s: float
+    tolerance_s: float  # stamps that stay this much later than the line mean lost samples
+
+
+class _Continuity(Enum):
+    """What the stamps at and after a window's end say about the samples in it."""
+
+    WHOLE = auto()
+    MAY_CATCH_UP = auto()
+    SAMPLES_LOST = auto()
+    JUMPED_BACK = auto()
 
 
 class Cutter:
+    """Holds the last `RING_S` seconds of a stream whose declared rate is `rate_hz`. `newest` is its latest stamp."""
+
     def __init__(self, channels: int, rate_hz: float) -> None:
         self.rate_hz = rate_hz
         self.ring = RingBuffer(math.ceil(RING_S * rate_hz), channels)
         self.newest = -math.inf
-        self._segment = 0
-        self._located: tuple[float, _Place] | None = None
+        self._segment_start = 0  # the index of the first sample since the clock last jumped back
+        self._last_place: _Place | None = None  # a marker is asked for again and again until its window is there
 
     def push(self, samples: np.ndarray, stamps: np.ndarray) -> None:
+        """Add `samples` (samples by channels, in microvolts) with one stamp each, in seconds."""
         self.ring.append(samples, stamps)
         self.newest = max(self.newest, float(stamps.max()))
 
     def split(self) -> None:
         """The clock jumped back: nothing pushed so far may share a window with what follows."""
-        self._segment, self.newest, self._located = self.ring.count, -math.inf, None
+        self._segment_start = self.ring.count
+        self.newest = -math.inf
+        self._last_place = None
 
-    def cut(self, time: float, start_s: float, end_s: float, final: bool = False) -> Window | Damage | None:
-        """The window around a marker, or None while its EEG may still come. `final` says that none will."""
-        result = self._cut(time, start_s, end_s, final)
-        return Damage("the EEG ends before this window does") if result is None and final else result
+    def cut(self, time: float, start_s: float, end_s: float, *, final: bool = False) -> Window | Damage | None:
+        """The window around a marker, or None while its EEG may still come. `final` says that none will.
 
-    def _cut(self, time: float, start_s: float, end_s: float, final: bool) -> Window | Damage | None:
+        `time` is the marker's, on the stamps' clock. `start_s` and `end_s` are seconds from the marker.
+        """
+        place = self._place_marker(time, start_s)
+        if isinstance(place, Damage):
+            return place
+        result = None
+        if place is not None:
+            result = self._cut_at(place, start_s, end_s, final=final)
+        if result is None and final:
+            return _UNFINISHED
+        return result
+
+    def _place_marker(self, time: float, start_s: float) -> _Place | Damage | None:
+        """None until the EEG has reached the marker."""
         if not math.isfinite(time):
             return Damage("the marker has no valid time")
         if self.newest < time:
             return None
-        if self._located is None or self._located[0] != time:
-            place = self._locate(time, start_s)
-            if isinstance(place, Damage):
-                return place
-            self._located = (time, place)
-        place = self._located[1]
-        stop = place.onset + math.ceil(end_s / place.period_s - 1e-6)
-        if self.ring.count < stop:
-            return None
-        first = max(place.onset + math.floor((min(start_s, 0) - LEAD_S) / place.period_s), self._segment)
-        if first < self.ring.oldest:
-            return Damage("the marker came too late for its EEG")
-        if stop <= first + 1:
-            return Damage("there is no EEG at the marker")
-        problem = self._continuity(place, stop, final)
-        if problem is not False:
-            return problem
-        return self._window(place, first, stop, start_s)
+        if self._last_place is not None and self._last_place.marker_time == time:
+            return self._last_place
+        place = self._locate(time, start_s)
+        if isinstance(place, _Place):
+            self._last_place = place
+        return place
 
     def _locate(self, time: float, start_s: float) -> _Place | Damage:
-        oldest = max(self.ring.oldest, self._segment)
-        # Look at the recent past first; it nearly always holds the marker.
-        for reach_s in (self.newest - time + 2 * _PACE_S, math.inf):
-            first = round(max(oldest, self.ring.count - reach_s * self.rate_hz))
-            stamps = self.ring.stamps(first, self.ring.count)
-            index = int(np.argmax(stamps >= time))
-            if index >= _PACE_S * self.rate_hz or first == oldest:
-                break
-        if stamps[index] - time > (_CATCH_UP_S if index else 0.05 + 1 / self.rate_hz):
-            late = index == 0 and oldest > self._segment
-            return Damage("the marker came too late for its EEG" if late else "there is no EEG at the marker")
-        history = stamps[max(0, index + 1 - round(_PACE_S * self.rate_hz)) : index + 1]
-        step = estimate_period(history, self.rate_hz)
+        """Draw the line through the stamps up to the anchor, which is the first sample stamped at or after `time`."""
+        oldest = max(self.ring.oldest, self._segment_start)
+        anchor, history = self._find_anchor(time, oldest)
+        after_marker_s = history[-1] - time
+        if anchor == oldest:
+            if after_marker_s > _EARLY_MARKER_S + 1 / self.rate_hz:
+                was_overwritten = oldest > self._segment_start
+                return _TOO_LATE if was_overwritten else _NO_EEG
+        elif after_marker_s > _CATCH_UP_S:
+            return _NO_EEG
+
+        estimate = estimate_period(history, self.rate_hz)
         # Twice the window's own past, so that the median lies before any gap inside the window.
-        near = history[-round((2 - 2 * min(start_s, 0)) * self.rate_hz) :]
-        level = np.sort(near + np.arange(len(near) - 1, -1, -1) * step.period_s)[(len(near) - 1) // 2]
-        onset = first + index + round((time - level) / step.period_s)
-        return _Place(max(onset, self._segment), first + index, float(level), step.period_s, step.tolerance_s)
+        near_s = 2 - 2 * min(start_s, 0)
+        near = history[-round(near_s * self.rate_hz) :]
+        # Each stamp, carried forward at the sample period, is one estimate of the anchor's time.
+        samples_to_anchor = np.arange(len(near) - 1, -1, -1)
+        anchor_time = lower_median(near + samples_to_anchor * estimate.period_s)
+        onset = anchor + round((time - anchor_time) / estimate.period_s)
+        return _Place(
+            marker_time=time,
+            onset=max(onset, self._segment_start),
+            anchor=anchor,
+            anchor_time=anchor_time,
+            period_s=estimate.period_s,
+            tolerance_s=estimate.tolerance_s,
+        )
 
-    def _continuity(self, place: _Place, stop: int, final: bool) -> Damage | Literal[False] | None:
-        """False if no sample is missing. Lost samples leave every later stamp late; after a stall they catch up."""
-        patience = stop + round(_CATCH_UP_S * self.rate_hz)
-        first, last = max(stop - round(0.25 * self.rate_hz) - 1, self._segment), min(self.ring.count, patience)
-        expected = place.anchor_time + (np.arange(first, last) - place.anchor) * place.period_s
-        delay = self.ring.stamps(first, last) - expected
-        if delay[: stop - first].max() < -2 * place.tolerance_s:
+    def _find_anchor(self, time: float, oldest: int) -> tuple[int, np.ndarray]:
+        """The anchor's index, and the stamps of up to `_HISTORY_S` that end with the anchor's."""
+        # Look at the recent past first; it nearly always holds the marker.
+        reach_s = self.newest - time + 2 * _HISTORY_S
+        first = round(max(oldest, self.ring.count - reach_s * self.rate_hz))
+        stamps = self.ring.stamps(first, self.ring.count)
+        row = int(np.argmax(stamps >= time))
+        if row < _HISTORY_S * self.rate_hz and first > oldest:
+            first = oldest
+            stamps = self.ring.stamps(first, self.ring.count)
+            row = int(np.argmax(stamps >= time))
+        history_start = max(0, row + 1 - round(_HISTORY_S * self.rate_hz))
+        return first + row, stamps[history_start : row + 1]
+
+    def _cut_at(self, place: _Place, start_s: float, end_s: float, *, final: bool) -> Window | Damage | None:
+        stop = place.onset + math.ceil(end_s / place.period_s - 1e-6)  # rounding error must not add a sample
+        if self.ring.count < stop:
+            return None
+        lead_start_s = min(start_s, 0) - LEAD_S
+        first = max(place.onset + math.floor(lead_start_s / place.period_s), self._segment_start)
+        if first < self.ring.oldest:
+            return _TOO_LATE
+        if stop <= first + 1:
+            return _NO_EEG
+
+        continuity = self._check_continuity(place, stop)
+        if continuity is _Continuity.JUMPED_BACK:
             return Damage("the EEG's time stamps jumped backwards")
-        if delay[stop - first - 1 :].min() <= place.tolerance_s:
-            return False
-        return Damage("EEG samples were lost") if final or last == patience else None
+        if continuity is _Continuity.MAY_CATCH_UP and not final:
+            return None
+        if continuity is not _Continuity.WHOLE:
+            return Damage("EEG samples were lost")
 
-    def _window(self, place: _Place, first: int, stop: int, start_s: float) -> Window | Damage:
         samples = np.asfortranarray(self.ring.samples(first, stop))  # all further work is channel by channel
-        onset = place.onset - first
-        begin = max(onset + math.floor(min(start_s, 0) / place.period_s), 0)
-        if not np.ptp(samples, axis=0).max() < RAIL_STEP_UV:  # also true for NaN
-            with np.errstate(invalid="ignore"):
-                broken = np.asarray(~(np.abs(np.diff(samples, axis=0)) < RAIL_STEP_UV).all(axis=1))
-            if broken[begin:].any():
-                finite = np.isfinite(samples[begin:]).all()
-                return Damage("a channel jumped to or from its rail" if finite else "the EEG holds NaN or infinity")
-            clean = int(np.flatnonzero(broken)[-1]) + 1 if broken.any() else 0
-            samples, onset, begin = samples[clean:], onset - clean, begin - clean
-        flat = np.ptp(samples[begin:], axis=0) == 0
-        if flat.mean() > 0.5:
-            return Damage("most channels are flat or railed")
-        return Window(samples, onset, 1 / place.period_s, flat)
+        return _make_window(samples, onset=place.onset - first, start_s=start_s, period_s=place.period_s)
+
+    def _check_continuity(self, place: _Place, stop: int) -> _Continuity:
+        """Lost samples leave every later stamp late; after a stall they catch up.
+
+        So the window is whole if its last sample, or any in the second after it, is stamped on time.
+        """
+        deadline = stop + round(_CATCH_UP_S * self.rate_hz)
+        tail_start = max(stop - round(_TAIL_S * self.rate_hz) - 1, self._segment_start)
+        arrived = min(self.ring.count, deadline)
+        expected = place.anchor_time + (np.arange(tail_start, arrived) - place.anchor) * place.period_s
+        delays_s = self.ring.stamps(tail_start, arrived) - expected
+        tail_size = stop - tail_start
+        if delays_s[:tail_size].max() < -2 * place.tolerance_s:
+            return _Continuity.JUMPED_BACK
+        if delays_s[tail_size - 1 :].min() <= place.tolerance_s:
+            return _Continuity.WHOLE
+        if arrived < deadline:
+            return _Continuity.MAY_CATCH_UP
+        return _Continuity.SAMPLES_LOST
+
+
+def _make_window(samples: np.ndarray, onset: int, start_s: float, period_s: float) -> Window | Damage:
+    """Check the values of `samples` (samples by channels). A break in the lead only shortens the lead."""
+    lead_size = max(onset + math.floor(min(start_s, 0) / period_s), 0)
+    clean_start = _find_clean_start(samples)
+    if clean_start > lead_size:
+        if np.isfinite(samples[lead_size:]).all():
+            return Damage("a channel jumped to or from its rail")
+        return Damage("the EEG holds NaN or infinity")
+    flat = np.ptp(samples[lead_size:], axis=0) == 0
+    if flat.mean() > 0.5:
+        return Damage("most channels are flat or railed")
+    return Window(samples=samples[clean_start:], onset=onset - clean_start, rate_hz=1 / period_s, flat=flat)
+
+
+def _find_clean_start(samples: np.ndarray) -> int:
+    """The first row after the last step to or from a rail, NaN or infinity; 0 if there is no such step."""
+    # Both comparisons are false for NaN. The first is the quick one, and nearly always settles it.
+    if np.ptp(samples, axis=0).max() < RAIL_STEP_UV:
+        return 0
+    with np.errstate(invalid="ignore"):
+        is_small = np.abs(np.diff(samples, axis=0)) < RAIL_STEP_UV
+    broken_steps = np.flatnonzero(~is_small.all(axis=1))
+    if len(broken_steps) == 0:
+        return 0
+    return int(broken_steps[-1]) + 1

@@ -10,24 +10,40 @@ from scipy import interpolate, signal
 from bci_app.signal.cutter import Window
 
 BRIDGE_S = (-0.01, 0.04)  # around a pulse's artefact; covers the amplifier's jitter and its recovery
+_OFFSET_S = 0.1  # the start of a window, whose mean is taken as the channel's offset
+_LOW_PASS_ORDER = 6
+_NOTCH_QUALITY = 25  # the notch's frequency over its width
+_LEAST_SPLINE_SAMPLES = 4  # for a cubic
 
 
 @lru_cache(64)
 def design_filter(band_hz: tuple[float, float], notch_hz: float, rate_hz: float) -> np.ndarray:
-    """Butterworth sections: a gentle high-pass, a steep low-pass, and a notch where the low-pass leaves mains."""
-    low, high = band_hz[0], min(band_hz[1], 0.45 * rate_hz)
-    sections = [signal.butter(2 if low < 4 else 4, low, "high", fs=rate_hz, output="sos")]
-    sections.append(signal.butter(6, high, "low", fs=rate_hz, output="sos"))
-    if 0 < notch_hz < min(rate_hz / 2, 2.1 * high):
-        sections.append(signal.tf2sos(*signal.iirnotch(notch_hz, 25, fs=rate_hz)))
+    """Butterworth sections: a gentle high-pass, a steep low-pass, and a notch where the low-pass leaves mains.
+
+    The result is sections by six, for `scipy.signal.sosfilt`. The high-pass has order 2, or 4 from 4 Hz up. The
+    low-pass has order 6, and lies at 0.45 of the rate at most. A `notch_hz` of 0 means no notch.
+    """
+    low_hz, high_hz = band_hz
+    high_hz = min(high_hz, 0.45 * rate_hz)
+    high_pass_order = 2 if low_hz < 4 else 4
+    sections = [
+        signal.butter(high_pass_order, low_hz, "high", fs=rate_hz, output="sos"),
+        signal.butter(_LOW_PASS_ORDER, high_hz, "low", fs=rate_hz, output="sos"),
+    ]
+    stop_band_hz = 2.1 * high_hz  # from here on the low-pass alone takes off about 40 dB
+    if 0 < notch_hz < min(rate_hz / 2, stop_band_hz):
+        numerator, denominator = signal.iirnotch(notch_hz, _NOTCH_QUALITY, fs=rate_hz)
+        sections.append(signal.tf2sos(numerator, denominator))
     return np.vstack(sections)
 
 
 @dataclass(frozen=True)
 class Preprocessing:
+    """The steps are, in order: bridge pulses, remove the offset, filter, clean, and resample."""
+
     band_hz: tuple[float, float]
     rate_hz: float  # of the epoch
-    window_s: tuple[float, float]
+    window_s: tuple[float, float]  # the epoch's start and end, from the marker
     notch_hz: float = 0.0
     pulse_every_s: float = 0.0  # if set, the artefacts of pulses at the marker and at this spacing are cut out
     cleaning: tuple[tuple[float, ...], ...] = ()  # if set, a matrix that removes artefact components
@@ -36,41 +52,72 @@ class Preprocessing:
     @property
     def bridge_s(self) -> tuple[float, float]:
         """The stretch that is cut out, in seconds from each pulse's marker."""
+        start_s, end_s = BRIDGE_S
         delays_s = self.pulse_delays_s or (0.0,)
-        return min(delays_s) + BRIDGE_S[0], max(delays_s) + BRIDGE_S[1]
+        return min(delays_s) + start_s, max(delays_s) + end_s
 
     def samples_until(self, end_s: float) -> int:
-        return math.floor((end_s - self.window_s[0]) * self.rate_hz + 1e-6)
+        """The length of an epoch that ends `end_s` after the marker."""
+        start_s, _ = self.window_s
+        return math.floor((end_s - start_s) * self.rate_hz + 1e-6)  # rounding error must not drop a sample
 
     @property
     def times(self) -> np.ndarray:
-        return self.window_s[0] + np.arange(self.samples_until(self.window_s[1])) / self.rate_hz
+        """For each sample of a whole epoch, the seconds from the marker."""
+        start_s, end_s = self.window_s
+        return start_s + np.arange(self.samples_until(end_s)) / self.rate_hz
 
     def apply(self, window: Window, end_s: float | None = None) -> np.ndarray:
-        """Channels by samples, in microvolts, up to `end_s`."""
+        """The epoch: channels by samples, in microvolts, up to `end_s` or else to the end of `window_s`."""
+        if end_s is None:
+            _, end_s = self.window_s
         data = np.array(window.samples.T, dtype=float, order="C")
         if self.pulse_every_s:
-            self._blank(data, window)
+            self._bridge_pulses(data, window)
         # Starting from the mean of the first samples takes an offset of 100 mV away without ringing.
-        data -= data[:, : max(round(0.1 * window.rate_hz), 1)].mean(axis=1, keepdims=True)
-        data = signal.sosfilt(design_filter(self.band_hz, self.notch_hz, round(window.rate_hz, 1)), data)
+        offset_size = max(round(_OFFSET_S * window.rate_hz), 1)
+        data -= data[:, :offset_size].mean(axis=1, keepdims=True)
+        # The true rate differs a little from window to window; rounded, it finds its filter in the cache.
+        sections = design_filter(self.band_hz, self.notch_hz, round(window.rate_hz, 1))
+        data = signal.sosfilt(sections, data)
         if self.cleaning:
             data = np.array(self.cleaning) @ data
-        step, last = window.rate_hz / self.rate_hz, data.shape[1] - 1
-        count = self.samples_until(self.window_s[1] if end_s is None else end_s)
-        positions = np.clip(window.onset + round(self.window_s[0] * window.rate_hz) + step * np.arange(count), 0, last)
-        if abs(step - round(step)) < 1e-6 or last < 3:
-            return data[:, np.round(positions).astype(int)]
-        return interpolate.make_interp_spline(np.arange(last + 1), data, axis=1)(positions)
+        return self._resample(data, window, end_s)
 
-    def _blank(self, data: np.ndarray, window: Window) -> None:
-        """Bridge each pulse with a straight line, before the filter can smear it into the response."""
-        spacing, size = self.pulse_every_s * window.rate_hz, data.shape[1]
-        before, after = (round(edge * window.rate_hz) for edge in self.bridge_s)
-        for pulse in range(-int(window.onset / spacing) - 2, int((size - window.onset) / spacing) + 2):
-            centre = window.onset + round(pulse * spacing)
-            first, stop = max(centre + before, 0), min(centre + after, size)
-            if first < stop and stop - first < size:
-                left = data[:, first - 1] if first else data[:, stop]
-                right = data[:, stop] if stop < size else left
-                data[:, first:stop] = np.linspace(left, right, stop - first + 2, axis=1)[:, 1:-1]
+    def _resample(self, data: np.ndarray, window: Window, end_s: float) -> np.ndarray:
+        """Read `data` (channels by samples) at the epoch's times: every nth sample, or else along a cubic spline."""
+        start_s, _ = self.window_s
+        size = data.shape[1]
+        first = window.onset + round(start_s * window.rate_hz)
+        step = window.rate_hz / self.rate_hz
+        positions = np.clip(first + step * np.arange(self.samples_until(end_s)), 0, size - 1)
+        is_whole_step = abs(step - round(step)) < 1e-6
+        if is_whole_step or size < _LEAST_SPLINE_SAMPLES:
+            return data[:, np.round(positions).astype(int)]
+        spline = interpolate.make_interp_spline(np.arange(size), data, axis=1)
+        return spline(positions)
+
+    def _bridge_pulses(self, data: np.ndarray, window: Window) -> None:
+        """Bridge each pulse with a straight line, in place, before the filter can smear it into the response."""
+        size = data.shape[1]
+        spacing = self.pulse_every_s * window.rate_hz
+        start_s, end_s = self.bridge_s
+        start_offset = round(start_s * window.rate_hz)
+        stop_offset = round(end_s * window.rate_hz)
+        # Pulse 0 is the marker's. A pulse outside the data can still have its bridge inside.
+        first_pulse = -int(window.onset / spacing) - 2
+        last_pulse = int((size - window.onset) / spacing) + 1
+        for pulse in range(first_pulse, last_pulse + 1):
+            pulse_index = window.onset + round(pulse * spacing)
+            first = max(pulse_index + start_offset, 0)
+            stop = min(pulse_index + stop_offset, size)
+            if 0 < stop - first < size:
+                _draw_line(data, first, stop)
+
+
+def _draw_line(data: np.ndarray, first: int, stop: int) -> None:
+    """Replace `data[:, first:stop]` by a line between the samples on either side. At an edge the line is level."""
+    left = data[:, first - 1] if first > 0 else data[:, stop]
+    right = data[:, stop] if stop < data.shape[1] else left
+    line = np.linspace(left, right, stop - first + 2, axis=1)
+    data[:, first:stop] = line[:, 1:-1]

@@ -1,56 +1,131 @@
 """Grading each channel of a few seconds of EEG."""
 
 from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-GOOD, FLAT, RAILED, NOISY, MAINS, IMPEDANCE, INVALID = "good", "flat", "railed", "noisy", "mains", "impedance", "NaN"
+
+class State(StrEnum):
+    """What a channel is like. The values are shown to the user."""
+
+    GOOD = "good"
+    FLAT = "flat"
+    RAILED = "railed"
+    NOISY = "noisy"
+    MAINS = "mains"
+    IMPEDANCE = "impedance"
+    INVALID = "NaN"
+
+
+GOOD = State.GOOD
+FLAT = State.FLAT
+RAILED = State.RAILED
+NOISY = State.NOISY
+MAINS = State.MAINS
+IMPEDANCE = State.IMPEDANCE
+INVALID = State.INVALID
+
 _RAIL_UV = 180_000
-_FLAT_UV, _NOISY_UV, _MAINS_UV, _IMPEDANCE_UV = 0.1, 60.0, 30.0, 5.0
+_RAILED_SHARE = 0.1  # of the samples
+# These four are RMS amplitudes.
+_FLAT_UV = 0.1
+_NOISY_UV = 60.0
+_MAINS_UV = 30.0
+_IMPEDANCE_UV = 5.0
+_NOISY_RATIO = 5  # of a channel's noise to the median channel's
+_IMPEDANCE_RATIO = 8  # of the test tone to the band beside it
 
 
 @dataclass(frozen=True)
 class Grade:
-    state: str
+    state: State
     noise_uv: float = 0.0  # RMS from 2 to 40 Hz in the median second, so that blinks do not count
-    mains_uv: float = 0.0
-    mains_hz: int = 50
+    mains_uv: float = 0.0  # RMS within 1.5 Hz of `mains_hz`
+    mains_hz: int = 50  # 50 or 60, whichever is stronger
 
     def __str__(self) -> str:
-        return f"mains at {self.mains_hz} Hz" if self.state == MAINS else self.state
+        if self.state is State.MAINS:
+            return f"mains at {self.mains_hz} Hz"
+        return str(self.state)
 
 
-def spectrum(samples: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and the median power density of one-second pieces (frequencies by channels)."""
-    size = min(round(rate_hz), len(samples))
+class Spectrum(NamedTuple):
+    hz: np.ndarray
+    power: np.ndarray  # frequencies by channels, in squared microvolts per hertz
+
+    def measure_rms(self, low_hz: float, high_hz: float) -> np.ndarray:
+        """For each channel, the microvolts in a band: the root of the power density summed over it."""
+        in_band = (self.hz >= low_hz) & (self.hz <= high_hz)
+        bin_width_hz = self.hz[1]
+        return np.sqrt(self.power[in_band].sum(axis=0) * bin_width_hz)
+
+
+def compute_spectrum(samples: np.ndarray, rate_hz: float) -> Spectrum:
+    """The median power density of one-second pieces, by Welch's method.
+
+    `samples` are samples by channels, in microvolts. NaN and infinity count as zero.
+    """
+    piece_size = min(round(rate_hz), len(samples))
     finite = np.nan_to_num(samples.astype(float), posinf=0, neginf=0)
-    return signal.welch(finite, rate_hz, nperseg=size, detrend="linear", average="median", axis=0)
+    hz, power = signal.welch(finite, rate_hz, nperseg=piece_size, detrend="linear", average="median", axis=0)
+    return Spectrum(hz, power)
 
 
 def grade(samples: np.ndarray, rate_hz: float) -> list[Grade]:
-    """One grade for each column. Needs a second or more."""
-    hz, power = spectrum(samples, rate_hz)
+    """One grade for each column of `samples` (samples by channels, in microvolts). Needs a second or more.
 
-    def rms(low: float, high: float) -> np.ndarray:
-        return np.sqrt(power[(hz >= low) & (hz <= high)].sum(axis=0) * hz[1])
+    A channel with several faults gets the first of: invalid, railed, flat, impedance, noisy, mains.
+    """
+    density = compute_spectrum(samples, rate_hz)
+    noise_uv = density.measure_rms(2, 40)
+    at_50_uv = density.measure_rms(48.5, 51.5)
+    at_60_uv = density.measure_rms(58.5, 61.5)
+    has_test_tone = _find_impedance_tone(density, rate_hz)
+    stands_out = (noise_uv > _NOISY_RATIO * np.median(noise_uv)) & (noise_uv > _NOISY_UV / 2)
+    is_noisy = (noise_uv > _NOISY_UV) | stands_out
 
-    noise, lines = rms(2, 40), {mains: rms(mains - 1.5, mains + 1.5) for mains in (50, 60)}
-    quarter = rate_hz / 4
-    tone, beside = rms(quarter - 1, quarter + 1), rms(quarter + 3, quarter + 5)
-    testing = (tone > _IMPEDANCE_UV) & (tone > 8 * beside) & (min(abs(quarter - 50), abs(quarter - 60)) > 2)
     grades = []
-    for index, column in enumerate(samples.T):
-        mains = 60 if lines[60][index] > lines[50][index] else 50
-        states = {
-            INVALID: not np.isfinite(column).all(),
-            RAILED: np.mean(np.abs(column) > _RAIL_UV) > 0.1 and np.mean(np.diff(np.nan_to_num(column)) == 0) > 0.1,
-            FLAT: noise[index] < _FLAT_UV,
-            IMPEDANCE: testing[index],
-            NOISY: noise[index] > _NOISY_UV or (noise[index] > 5 * np.median(noise) and noise[index] > _NOISY_UV / 2),
-            MAINS: lines[mains][index] > _MAINS_UV,
-            GOOD: True,
-        }
-        state = next(name for name, holds in states.items() if holds)
-        grades.append(Grade(state, float(noise[index]), float(lines[mains][index]), mains))
+    for index, channel in enumerate(samples.T):
+        if at_60_uv[index] > at_50_uv[index]:
+            mains_hz = 60
+            mains_uv = float(at_60_uv[index])
+        else:
+            mains_hz = 50
+            mains_uv = float(at_50_uv[index])
+
+        if not np.isfinite(channel).all():
+            state = State.INVALID
+        elif _is_railed(channel):
+            state = State.RAILED
+        elif noise_uv[index] < _FLAT_UV:
+            state = State.FLAT
+        elif has_test_tone[index]:
+            state = State.IMPEDANCE
+        elif is_noisy[index]:
+            state = State.NOISY
+        elif mains_uv > _MAINS_UV:
+            state = State.MAINS
+        else:
+            state = State.GOOD
+        grades.append(Grade(state, noise_uv=float(noise_uv[index]), mains_uv=mains_uv, mains_hz=mains_hz))
     return grades
+
+
+def _is_railed(channel: np.ndarray) -> bool:
+    """A large offset alone is no fault; a railed channel also stands still."""
+    share_at_rail = np.mean(np.abs(channel) > _RAIL_UV)
+    return bool(share_at_rail > _RAILED_SHARE and np.mean(np.diff(channel) == 0) > _RAILED_SHARE)
+
+
+def _find_impedance_tone(density: Spectrum, rate_hz: float) -> np.ndarray:
+    """For each channel, whether it carries the tone at a quarter of the rate with which impedance is measured."""
+    tone_hz = rate_hz / 4
+    tone_uv = density.measure_rms(tone_hz - 1, tone_hz + 1)
+    beside_uv = density.measure_rms(tone_hz + 3, tone_hz + 5)
+    could_be_mains = abs(tone_hz - 50) <= 2 or abs(tone_hz - 60) <= 2
+    if could_be_mains:
+        return np.zeros(len(tone_uv), bool)
+    return (tone_uv > _IMPEDANCE_UV) & (tone_uv > _IMPEDANCE_RATIO * beside_uv)

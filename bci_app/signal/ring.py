@@ -4,37 +4,55 @@ import numpy as np
 
 
 class RingBuffer:
-    """Samples are addressed by their index since the start. Only the latest `capacity` are kept."""
+    """Samples are addressed by their index since the start. Only the latest `capacity` are kept.
+
+    `count` is the number of samples ever appended, and so the index that the next one will get.
+    """
 
     def __init__(self, capacity: int, channels: int) -> None:
-        self.capacity, self.count = capacity, 0
+        self.capacity = capacity
+        self.count = 0
         # Filled now, so that the memory is really taken before the session instead of during it.
         self._samples = np.full((capacity, channels), np.nan, np.float32)
         self._stamps = np.full(capacity, np.nan)
 
     @property
     def oldest(self) -> int:
+        """The index of the oldest sample that is still held."""
         return max(0, self.count - self.capacity)
 
     def append(self, samples: np.ndarray, stamps: np.ndarray) -> None:
-        if (lost := len(stamps) - self.capacity) > 0:
-            samples, stamps, self.count = samples[lost:], stamps[lost:], self.count + lost
-        start, size = self.count % self.capacity, len(stamps)
-        room = min(size, self.capacity - start)
-        self._samples[start : start + room], self._stamps[start : start + room] = samples[:room], stamps[:room]
-        if room < size:
-            self._samples[: size - room], self._stamps[: size - room] = samples[room:], stamps[room:]
-        self.count += size
+        """Add `samples` (samples by channels) with one stamp each, in seconds, overwriting the oldest."""
+        excess = len(stamps) - self.capacity
+        if excess > 0:
+            samples = samples[excess:]
+            stamps = stamps[excess:]
+            self.count += excess
+        self._write(self._samples, samples)
+        self._write(self._stamps, stamps)
+        self.count += len(stamps)
 
     def samples(self, first: int, stop: int) -> np.ndarray:
-        return self._copy(self._samples, first, stop)
+        """A copy of the samples from index `first` to just before `stop`: samples by channels."""
+        return self._read(self._samples, first, stop)
 
     def stamps(self, first: int, stop: int) -> np.ndarray:
-        return self._copy(self._stamps, first, stop)
+        """A copy of the stamps from index `first` to just before `stop`, in seconds."""
+        return self._read(self._stamps, first, stop)
 
-    def _copy(self, ring: np.ndarray, first: int, stop: int) -> np.ndarray:
+    def _write(self, ring: np.ndarray, rows: np.ndarray) -> None:
+        start = self.count % self.capacity
+        room = self.capacity - start
+        if len(rows) <= room:
+            ring[start : start + len(rows)] = rows
+        else:
+            ring[start:] = rows[:room]
+            ring[: len(rows) - room] = rows[room:]
+
+    def _read(self, ring: np.ndarray, first: int, stop: int) -> np.ndarray:
         if not self.oldest <= first <= stop <= self.count:
             raise IndexError(f"samples {first} to {stop} were asked for; {self.oldest} to {self.count} are held")
         start = first % self.capacity
         end = start + stop - first
-        return np.concatenate([ring[start:end], ring[: max(end - self.capacity, 0)]])
+        wrapped = max(end - self.capacity, 0)
+        return np.concatenate([ring[start:end], ring[:wrapped]])

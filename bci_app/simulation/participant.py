@@ -3,16 +3,20 @@
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from bci_app.common.markers import Marker, Meaning, parse
+from bci_app.common.markers import Marker, Meaning, Verb, parse
 from bci_app.paradigms.protocol import Protocol
-from bci_app.simulation import responses
+from bci_app.paradigms.responses import Occasion
 from bci_app.simulation.brain import Brain
 from bci_app.simulation.skin import Skin
 
 GOOD = 3.0  # the attention of the demo's participant
+_READING_S = 0.6
+_BETWEEN_KEYS_S = 0.2
+_LINGERING_S = 0.1  # for which responses outlast stimuli that were cut off
 
 
 @dataclass(frozen=True)
@@ -24,14 +28,26 @@ class Traits:
     condition_gains: Mapping[str, float] = field(default_factory=dict)  # plants a difference between conditions
 
 
+class _KeyPress(NamedTuple):
+    time: float
+    key: str
+
+
 class Participant:
+    """It follows the cues and answers with the keys. Its brain's response is the paradigm's to describe."""
+
     def __init__(self, traits: Traits, protocol: Protocol, brain: Brain, start: float) -> None:
         self.intentions: list[str] = []  # what it attended to in each trial
-        self._traits, self._protocol, self._brain, self._start = traits, protocol, brain, start
+        self._traits = traits
+        self._protocol = protocol
+        self._brain = brain
+        self._start = start
         self._random = np.random.default_rng([traits.seed, traits.run, 2])
-        self._condition = self._intention = ""
-        self._skin, self._felt = Skin(traits.seed), True
-        self._keys: deque[tuple[float, str]] = deque()
+        self._condition = ""
+        self._intention = ""
+        self._skin = Skin(traits.seed)
+        self._felt = True
+        self._presses: deque[_KeyPress] = deque()
 
     def feel(self, finger: int, current_ma: float) -> None:
         """A pulse has reached the skin; its marker follows."""
@@ -39,50 +55,57 @@ class Participant:
 
     def keys(self, now: float) -> list[str]:
         pressed = []
-        while self._keys and self._keys[0][0] <= now:
-            pressed.append(self._keys.popleft()[1])
+        while self._presses and self._presses[0].time <= now:
+            pressed.append(self._presses.popleft().key)
         return pressed
 
     def hear(self, marker: Marker) -> None:
-        meaning, at_s = parse(marker.text), marker.time - self._start
+        meaning = parse(marker.text)
+        at_s = marker.time - self._start
         match meaning.verb:
-            case "condition":
+            case Verb.CONDITION:
                 self._condition = meaning.word or ""
-            case "options" if meaning.words:
+            case Verb.OPTIONS if meaning.words:
                 self._intention = meaning.words[self._random.integers(len(meaning.words))]
                 self.intentions.append(self._intention)
-            case "cue" if self.intentions:
-                self._intention = self.intentions[-1] = meaning.word or ""
-            case "stop" | "abort":
-                self._brain.cut_off(at_s + 0.1)
-            case "wait":
-                self._keys.append((marker.time + 0.6, "space"))
-            case "question":
-                self._answer(marker.time, list(meaning.words))
+            case Verb.CUE if self.intentions:
+                self._intention = meaning.word or ""
+                self.intentions[-1] = self._intention
+            case Verb.STOP | Verb.ABORT:
+                self._brain.cut_off(at_s + _LINGERING_S)
+            case Verb.WAIT:
+                self._presses.append(_KeyPress(marker.time + _READING_S, "space"))
+            case Verb.QUESTION:
+                self._answer(marker.time, right_keys=list(meaning.words))
             case _:
-                self._react(meaning, at_s)
+                self._respond(meaning, at_s)
 
-    def _react(self, meaning: Meaning, at_s: float) -> None:
-        brain, protocol, random = self._brain, self._protocol, self._random
-        attention = self._traits.attention * self._traits.condition_gains.get(self._condition, 1.0)
-        if meaning.verb in ("attend", "again"):
-            self._intention = meaning.word or self._intention
-            seconds, rhythms = protocol.decoding.window_s[1], protocol.rhythms(self._condition)
-            responses.two_streams(brain, at_s, seconds, rhythms, self._intention, attention, random)
-        elif meaning.verb == "word":
-            responses.word_onset(brain, at_s)
-        elif meaning.verb == "stimulus":
-            if protocol.pulse_every_s():
-                responses.pulse(brain, at_s, meaning.word or "", self._felt)
-            if meaning.word == self._intention if meaning.is_target is None else meaning.is_target:
-                size = responses.WORD_P300_UV if protocol.paradigm == "intention" else responses.FINGER_P300_UV
-                responses.p300(brain, at_s, size * attention * self._felt, random)
+    def _respond(self, meaning: Meaning, at_s: float) -> None:
+        if meaning.verb == Verb.ATTEND and meaning.word:
+            self._intention = meaning.word
+        occasion = Occasion(
+            meaning=meaning,
+            at_s=at_s,
+            condition=self._condition,
+            intention=self._intention,
+            attention=self._traits.attention * self._traits.condition_gains.get(self._condition, 1.0),
+            felt=self._felt,
+            random=self._random,
+        )
+        self._protocol.simulate_response(self._brain, occasion)
 
-    def _answer(self, time: float, keys: list[str]) -> None:
-        if self._random.random() < (self._traits.mistakes if self._traits.attention else 0.5):
-            if keys and keys[0].isdigit():
-                keys[0] = "2" if keys[0] == "1" else "1"
-            else:
-                keys = [] if keys else ["space"]
-        delay = self._random.uniform(0.4, 1.0)
-        self._keys.extend((time + delay + 0.2 * index, key) for index, key in enumerate(keys))
+    def _answer(self, time: float, right_keys: list[str]) -> None:
+        mistakes = self._traits.mistakes if self._traits.attention else 0.5
+        keys = _get_wrong(right_keys) if self._random.random() < mistakes else right_keys
+        first = time + self._random.uniform(0.4, 1.0)
+        for index, key in enumerate(keys):
+            self._presses.append(_KeyPress(first + _BETWEEN_KEYS_S * index, key))
+
+
+def _get_wrong(right_keys: list[str]) -> list[str]:
+    """Another digit, a key where none was wanted, or none where one was."""
+    if not right_keys:
+        return ["space"]
+    if right_keys[0].isdigit():
+        return ["2" if right_keys[0] == "1" else "1", *right_keys[1:]]
+    return []

@@ -13,7 +13,7 @@ from bci_app.simulation.amplifier import Amplifier, Build
 from bci_app.simulation.brain import Brain
 from bci_app.simulation.participant import Participant, Traits
 from hardware.clock import Clock, VirtualClock
-from hardware.inlets import VirtualEeg
+from hardware.inlets import Chunk, VirtualEeg
 from hardware.lsl import EegOutlet
 
 
@@ -26,12 +26,14 @@ class Simulator:
         build: Build | None = None,
         background: np.ndarray | None = None,
     ) -> None:
-        traits, build = traits or Traits(), build or Build()
+        """`background` is recorded EEG, samples by channels in microvolts, that loops in place of made-up noise."""
+        traits = traits or Traits()
+        build = build or Build()
         brain = Brain(build.channels, build.rate_hz, traits.seed, traits.run, background)
-        self._clock, start = clock, clock.now()
+        start = clock.now()
         self.participant = Participant(traits, protocol, brain, start)
         self.amplifier = Amplifier(build, brain, start, traits.seed + traits.run)
-        self.sent = 0
+        self._clock = clock
         self._heard: deque[Marker] = deque()
 
     def hear(self, marker: Marker) -> None:
@@ -41,15 +43,14 @@ class Simulator:
     def keys(self) -> list[str]:
         return self.participant.keys(self.amplifier.brain_time(self._clock.now()))
 
-    def _deliver(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def _deliver(self) -> Chunk | None:
         while self._heard:
             marker = self._heard.popleft()
-            self.participant.hear(Marker(self.amplifier.brain_time(marker.time + self.amplifier.delay_s), marker.text))
-        chunk = self.amplifier.deliver(self._clock.now())
-        self.sent += len(chunk[1]) if chunk else 0
-        return chunk
+            time = self.amplifier.brain_time(marker.time + self.amplifier.delay_s)
+            self.participant.hear(Marker(time, marker.text))
+        return self.amplifier.deliver(self._clock.now())
 
-    def virtual_stream(self) -> VirtualEeg:
+    def open_virtual_stream(self) -> VirtualEeg:
         """A stream that fills whenever the virtual clock moves."""
         assert isinstance(self._clock, VirtualClock)
         stream = VirtualEeg(self.amplifier.header)
@@ -62,23 +63,25 @@ class Simulator:
         return stream
 
     @contextmanager
-    def on_lsl(self) -> Iterator[None]:
-        """Publish in real time, from a thread, until the block ends."""
+    def publishing(self) -> Iterator[None]:
+        """Publish on LSL in real time, from a thread, until the block ends."""
         done = threading.Event()
-
-        def publish() -> None:
-            outlet, restarts = None, -1
-            while not done.wait(0.01):
-                if self.amplifier.restarts != restarts:
-                    outlet = None  # the old one must go before the new one comes
-                    outlet, restarts = EegOutlet(self.amplifier.header), self.amplifier.restarts
-                if (chunk := self._deliver()) and outlet and self.amplifier.restarts == restarts:
-                    outlet.push(*chunk)
-
-        thread = threading.Thread(target=publish, name="simulator", daemon=True)
+        thread = threading.Thread(target=self._publish, args=(done,), name="simulator", daemon=True)
         thread.start()
         try:
             yield
         finally:
             done.set()
             thread.join(5)
+
+    def _publish(self, done: threading.Event) -> None:
+        outlet = EegOutlet(self.amplifier.header)
+        restarts = self.amplifier.restarts
+        while not done.wait(0.01):
+            chunk = self._deliver()
+            if self.amplifier.restarts != restarts:
+                del outlet  # the old one must go before the new one comes
+                outlet = EegOutlet(self.amplifier.header)
+                restarts = self.amplifier.restarts
+            elif chunk:
+                outlet.push(*chunk)

@@ -1,6 +1,13 @@
-"""One way in for every kind of input."""
+"""One way in for every kind of input.
+
+To add a file format, give it a row in `_FORMATS`. If `mne.io.read_raw` opens it, its reader is `read_with_mne`.
+Otherwise write a `Reader` in a module of its own, on the model of `mne_reader`. It only has to return the file's
+content as a `Source`: picking the EEG, scaling it, checking the timing and reporting a damaged file are done here for
+all formats. Then name the format in the docstring of `read_recording`, and wherever the documentation lists them.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from bci_app.common import limits
@@ -11,27 +18,53 @@ from bci_app.storage.recording import Recording
 from bci_app.storage.source import ReadOptions, Source, as_recording
 from bci_app.storage.xdf_reader import read_xdf
 
-_READERS: dict[str, Callable[[Path, ReadOptions], Source]] = {
-    ".xdf": read_xdf,
-    **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv),
-    **dict.fromkeys((".fif", ".fif.gz", ".edf", ".bdf", ".vhdr", ".vmrk", ".eeg", ".set"), read_with_mne),
-}
+Reader = Callable[[Path, ReadOptions], Source]
 
 
-def reader_for(path: Path) -> Callable[[Path, ReadOptions], Source] | None:
-    return next((reader for ending, reader in _READERS.items() if path.name.lower().endswith(ending)), None)
+@dataclass(frozen=True)
+class _Format:
+    name: str
+    endings: tuple[str, ...]  # of the file's name, in lower case
+    reader: Reader
+
+
+_FORMATS = (
+    _Format("XDF", endings=(".xdf",), reader=read_xdf),
+    _Format("CSV", endings=(".csv", ".tsv", ".txt"), reader=read_csv),
+    _Format("FIF", endings=(".fif", ".fif.gz"), reader=read_with_mne),
+    _Format("EDF", endings=(".edf",), reader=read_with_mne),
+    _Format("BDF", endings=(".bdf",), reader=read_with_mne),
+    _Format("BrainVision", endings=(".vhdr", ".vmrk", ".eeg"), reader=read_with_mne),
+    _Format("EEGLAB", endings=(".set",), reader=read_with_mne),
+)
+
+
+def find_reader(path: Path) -> Reader | None:
+    """Going by the ending of its name; None if no format has that."""
+    for file_format in _FORMATS:
+        if path.name.lower().endswith(file_format.endings):
+            return file_format.reader
+    return None
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
-    """Read an XDF, FIF, EDF, BDF, BrainVision, EEGLAB or CSV file."""
-    path, options = Path(path), options or ReadOptions()
+    """Read an XDF, FIF, EDF, BDF, BrainVision, EEGLAB or CSV file.
+
+    The recording has the EEG channels only, as samples by channels in microvolts, unfiltered. What was odd about the
+    file is in its `warnings`. A file that cannot be read raises `BciError`.
+    """
+    path = Path(path)
+    options = options or ReadOptions()
     if not path.is_file():
         raise BciError(f"There is no file {path}. Check the path.")
-    if (reader := reader_for(path)) is None:
-        raise BciError(f"{path} is not a recording we can read. The name must end in one of: {' '.join(_READERS)}")
+    reader = find_reader(path)
+    if reader is None:
+        endings = " ".join(" ".join(file_format.endings) for file_format in _FORMATS)
+        raise BciError(f"{path} is not a recording we can read. The name must end in one of: {endings}")
     limits.at_most(path.stat().st_size, limits.RECORDING_BYTES, f"The size in bytes of {path}", "Split it.")
     try:
-        return as_recording(reader(path, options), path.name, options)
+        source = reader(path, options)
+        return as_recording(source, path.name, options)
     except BciError:
         raise
     except Exception as error:  # the format libraries raise every type there is on a damaged file

@@ -12,7 +12,11 @@ from bci_app.common.files import write_atomically
 from bci_app.common.text import read_text
 from bci_app.storage.session import participant_folder
 
-_Milliamperes = Annotated[tuple[Annotated[float, Field(gt=0)], ...], Field(min_length=4, max_length=4)]
+_FILE_NAME = "thresholds.json"
+_SIMULATED = "-simulated"  # in a folder's name
+
+_Current = Annotated[float, Field(gt=0)]
+_FourCurrents = Annotated[tuple[_Current, ...], Field(min_length=4, max_length=4)]
 
 
 class Thresholds(BaseModel, frozen=True, allow_inf_nan=False):
@@ -23,8 +27,8 @@ class Thresholds(BaseModel, frozen=True, allow_inf_nan=False):
     measured: AwareDatetime
     device: str
     width_ms: float
-    thresholds_ma: _Milliamperes
-    currents_ma: _Milliamperes
+    thresholds_ma: _FourCurrents  # the least that was felt
+    currents_ma: _FourCurrents  # what a session gives
     simulated: bool = False
 
     @property
@@ -32,9 +36,12 @@ class Thresholds(BaseModel, frozen=True, allow_inf_nan=False):
         return self.measured.astimezone().date() == date.today()
 
 
-def new_folder(root: Path, participant: str, simulated: bool) -> Path:
-    name = f"{datetime.now():%Y%m%d-%H%M%S-%f}{'-simulated' * simulated}-thresholds"
-    folder = participant_folder(root, participant) / name
+def make_folder(root: Path, participant: str, *, simulated: bool) -> Path:
+    """Make the folder for one run of bci threshold."""
+    name = f"{datetime.now():%Y%m%d-%H%M%S-%f}"
+    if simulated:
+        name += _SIMULATED
+    folder = participant_folder(root, participant) / f"{name}-thresholds"
     try:
         folder.mkdir(parents=True)
     except OSError as error:
@@ -43,26 +50,39 @@ def new_folder(root: Path, participant: str, simulated: bool) -> Path:
 
 
 def save_thresholds(thresholds: Thresholds, folder: Path) -> None:
-    write_atomically(folder / "thresholds.json", thresholds.model_dump_json(indent=1) + "\n")
+    """A run's folder with this file counts as finished."""
+    write_atomically(folder / _FILE_NAME, thresholds.model_dump_json(indent=1) + "\n")
 
 
 def read_thresholds(path: Path) -> Thresholds:
+    """Read what `save_thresholds` wrote."""
     try:
         return Thresholds.model_validate(json.loads(read_text(path)))
     except (ValueError, ValidationError) as error:
         raise BciError(f"{path} is damaged, or from a later release. Move it away and run bci threshold.") from error
 
 
-def newest_thresholds(root: Path, participant: str, simulated: bool) -> Thresholds | None:
+def find_newest_thresholds(root: Path, participant: str, *, simulated: bool) -> Thresholds | None:
     """Simulated ones never serve a person. Where paths ignore letter case, the ID inside tells people apart.
 
     A later run that gave pulses and was not finished may have ended in pain, so it voids those before it.
     """
     folder = participant_folder(root, participant)
-    logs = [log for log in folder.glob("*-thresholds/pulses.jsonl") if ("-simulated" in log.parent.name) == simulated]
-    voided = max((log.stat().st_mtime for log in logs if not log.with_name("thresholds.json").exists()), default=0)
-    found = map(read_thresholds, folder.glob("*-thresholds/thresholds.json"))
-    theirs = [item for item in found if item.simulated == simulated and item.participant == participant.strip()]
-    return max(
-        (item for item in theirs if item.measured.timestamp() > voided), key=lambda item: item.measured, default=None
-    )
+    voided_at = _find_last_unfinished_run(folder, simulated=simulated)
+    valid = []
+    for path in folder.glob(f"*-thresholds/{_FILE_NAME}"):
+        thresholds = read_thresholds(path)
+        are_theirs = thresholds.simulated == simulated and thresholds.participant == participant.strip()
+        if are_theirs and thresholds.measured.timestamp() > voided_at:
+            valid.append(thresholds)
+    return max(valid, key=lambda thresholds: thresholds.measured, default=None)
+
+
+def _find_last_unfinished_run(folder: Path, *, simulated: bool) -> float:
+    """When its log of pulses was last written, in seconds since 1970; 0 if there is none."""
+    times = []
+    for log in folder.glob("*-thresholds/pulses.jsonl"):
+        was_simulated = _SIMULATED in log.parent.name
+        if was_simulated == simulated and not log.with_name(_FILE_NAME).exists():
+            times.append(log.stat().st_mtime)
+    return max(times, default=0)

@@ -11,18 +11,23 @@ import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker
+from bci_app.common.settings import Table
 from bci_app.storage.source import ReadOptions, Source
 from bci_app.storage.xdf_repair import survey
 from hardware.header import StreamHeader
 
-LOG_TYPE, DECISIONS_TYPE, STATUS_TYPE = "SessionLog", "Decisions", "SessionStatus"
+# The types of our own text streams that hold JSON, and no markers.
+LOG_TYPE = "SessionLog"
+DECISIONS_TYPE = "Decisions"
+STATUS_TYPE = "SessionStatus"
 
 
 class _Prefix(io.RawIOBase):
     """The first bytes of a file, as if there were no more."""
 
     def __init__(self, file: io.FileIO, size: int) -> None:
-        self._file, self._size = file, size
+        self._file = file
+        self._size = size
 
     def readable(self) -> bool:
         return True
@@ -34,93 +39,159 @@ class _Prefix(io.RawIOBase):
         return self._file.seek(offset, whence)
 
     def readinto(self, buffer: Any) -> int:
-        return self._file.readinto(memoryview(buffer)[: max(self._size - self._file.tell(), 0)]) or 0
+        bytes_left = max(self._size - self._file.tell(), 0)
+        return self._file.readinto(memoryview(buffer)[:bytes_left]) or 0
 
 
-def _field(node: Any, *path: str) -> Any:
-    for key in path:
-        node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
-    return node
+def _find_children(element: Any, name: str) -> list[Any]:
+    """pyxdf gives an XML element as its text, or as a dictionary with a list of children for each name."""
+    if not isinstance(element, dict):
+        return []
+    return element.get(name) or []
 
 
-def _info(stream: dict[str, Any], key: str) -> str:
-    return str(_field(stream["info"], key) or "")
+def _find_child(element: Any, name: str) -> Any:
+    children = _find_children(element, name)
+    return children[0] if children else None
 
 
-def _load(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
-    import pyxdf
-
-    with path.open("rb") as file:
-        whole = survey(file, str(path)).whole_bytes
-    notes = []
-    if lost := path.stat().st_size - whole:
-        notes.append(f"The last {lost} bytes are not a whole chunk and were left out; the file was not changed.")
-    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
-    with path.open("rb", buffering=0) as raw, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        # Smoothing would hide gaps and move markers.
-        streams, _ = pyxdf.load_xdf(io.BufferedReader(_Prefix(raw, whole), 2**20), dejitter_timestamps=False)
-    return streams, notes
+def _find_text(element: Any, name: str) -> str:
+    return str(_find_child(element, name) or "")
 
 
-def _choose_eeg(path: Path, streams: list[dict[str, Any]], name: str) -> dict[str, Any]:
-    numeric = [stream for stream in streams if _info(stream, "channel_format") != "string"]
-    found = [s for s in numeric if (_info(s, "name") == name if name else _info(s, "type").casefold() == "eeg")]
-    found = [stream for stream in found if len(stream["time_stamps"])] or found[:1]
-    if len(found) == 1:
-        return found[0]
-    listing = "; ".join(f'"{_info(s, "name")}" ({_info(s, "type")}, {len(s["time_stamps"])} samples)' for s in streams)
-    wanted = f'named "{name}"' if name else "of type EEG"
-    raise BciError(f"{path} has {len(found) or 'no'} streams {wanted}. It has: {listing}. Choose with --eeg-stream.")
+class _Stream:
+    """One stream, as pyxdf loaded it."""
 
+    def __init__(self, loaded: Table) -> None:
+        self._info = loaded["info"]
+        self.name = _find_text(self._info, "name")
+        self.kind = _find_text(self._info, "type")
+        self.is_text = _find_text(self._info, "channel_format") == "string"
+        self.samples = loaded["time_series"]  # samples by channels
+        self.stamps = loaded["time_stamps"]
 
-def _header(stream: dict[str, Any]) -> StreamHeader:
-    count = int(_info(stream, "channel_count"))
-    parent = _field(stream["info"], "desc", "channels")
-    channels = parent.get("channel", []) if isinstance(parent, dict) else []
-    channels = (channels + [None] * count)[:count]
-    labels, types, units = (tuple(str(_field(c, key) or "") for c in channels) for key in ("label", "type", "unit"))
-    return StreamHeader(_info(stream, "name"), float(_info(stream, "nominal_srate")), labels, types, units)
+    def __str__(self) -> str:
+        return f'"{self.name}" ({self.kind}, {len(self.stamps)} samples)'
 
+    @property
+    def rate_hz(self) -> float:
+        """0 for an irregular stream."""
+        return float(_find_text(self._info, "nominal_srate"))
 
-def _texts(stream: dict[str, Any]) -> list[Marker]:
-    return [
-        Marker(float(stamp), row[0] if isinstance(row[0], str) else f"{row[0]:.10g}")
-        for stamp, row in zip(stream["time_stamps"], stream["time_series"])
-        if len(row) and np.isfinite(stamp)
-    ]
+    @property
+    def holds_markers(self) -> bool:
+        if self.is_text:
+            return self.kind not in (LOG_TYPE, DECISIONS_TYPE, STATUS_TYPE)
+        return self.kind.casefold() in ("markers", "events") and self.rate_hz == 0
 
+    def read_header(self) -> StreamHeader:
+        """The header may describe fewer channels than the stream has, or more."""
+        count = int(_find_text(self._info, "channel_count"))
+        description = _find_child(self._info, "desc")
+        described = _find_children(_find_child(description, "channels"), "channel")[:count]
+        channels = described + [None] * (count - len(described))
+        return StreamHeader(
+            name=self.name,
+            rate_hz=self.rate_hz,
+            labels=tuple(_find_text(channel, "label") for channel in channels),
+            types=tuple(_find_text(channel, "type") for channel in channels),
+            units=tuple(_find_text(channel, "unit") for channel in channels),
+        )
 
-def _records(streams: list[dict[str, Any]], kind: str) -> tuple[dict[str, Any], ...]:
-    records = []
-    for marker in (marker for stream in streams if _info(stream, "type") == kind for marker in _texts(stream)):
-        try:
-            records.append({**json.loads(marker.text), "time": marker.time})
-        except (ValueError, TypeError):
-            continue  # another program's stream of the same type
-    return tuple(records)
-
-
-def _is_markers(stream: dict[str, Any]) -> bool:
-    kind = _info(stream, "type")
-    if _info(stream, "channel_format") == "string":
-        return kind not in (LOG_TYPE, DECISIONS_TYPE, STATUS_TYPE)
-    return kind.casefold() in ("markers", "events") and not float(_info(stream, "nominal_srate"))
+    def read_markers(self) -> list[Marker]:
+        """From the first channel. Numeric codes come as their digits."""
+        markers = []
+        for stamp, values in zip(self.stamps, self.samples):
+            if len(values) and np.isfinite(stamp):
+                value = values[0]
+                text = value if isinstance(value, str) else f"{value:.10g}"
+                markers.append(Marker(float(stamp), text))
+        return markers
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Source:
-    streams, notes = _load(path)
+    """One EEG stream, the markers, and a session's own log and decisions if the file has them."""
+    with path.open("rb") as file:
+        whole_bytes = survey(file, str(path)).whole_bytes
+    lost_bytes = path.stat().st_size - whole_bytes
+    notes = []
+    if lost_bytes:
+        notes.append(f"The last {lost_bytes} bytes are not a whole chunk and were left out; the file was not changed.")
+    streams = _load_streams(path, whole_bytes)
     eeg = _choose_eeg(path, streams, options.eeg_stream)
-    lists = [s for s in streams if s is not eeg and _is_markers(s)]
-    if options.marker_stream:
-        names = ", ".join(f'"{_info(stream, "name")}"' for stream in lists)
-        lists = [stream for stream in streams if _info(stream, "name") == options.marker_stream]
-        if not lists:
-            raise BciError(f'{path} has no stream "{options.marker_stream}". Its marker streams: {names or "none"}.')
-    markers = [marker for stream in lists for marker in _texts(stream)]
-    if len(lists) > 1:
+    marker_streams = _choose_marker_streams(path, streams, eeg, options.marker_stream)
+    header = eeg.read_header()
+    return Source(
+        header=header,
+        samples=np.asarray(eeg.samples).reshape(-1, len(header.labels)),
+        stamps=np.asarray(eeg.stamps, float),
+        markers=_merge_markers(marker_streams),
+        log=_read_records(streams, LOG_TYPE),
+        decisions=_read_records(streams, DECISIONS_TYPE),
+        notes=notes,
+    )
+
+
+def _load_streams(path: Path, whole_bytes: int) -> list[_Stream]:
+    import pyxdf
+
+    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
+    with path.open("rb", buffering=0) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        whole_part = io.BufferedReader(_Prefix(file, whole_bytes), buffer_size=2**20)
+        # Smoothing would hide gaps and move markers.
+        streams, _ = pyxdf.load_xdf(whole_part, dejitter_timestamps=False)
+    return [_Stream(stream) for stream in streams]
+
+
+def _choose_eeg(path: Path, streams: list[_Stream], name: str) -> _Stream:
+    """The one with this name or, if none is given, of type EEG. An empty one is taken only if all are empty."""
+    numeric = [stream for stream in streams if not stream.is_text]
+    if name:
+        wanted = f'named "{name}"'
+        matches = [stream for stream in numeric if stream.name == name]
+    else:
+        wanted = "of type EEG"
+        matches = [stream for stream in numeric if stream.kind.casefold() == "eeg"]
+    with_samples = [stream for stream in matches if len(stream.stamps)]
+    found = with_samples or matches[:1]
+    if len(found) == 1:
+        return found[0]
+    listing = "; ".join(str(stream) for stream in streams)
+    raise BciError(f"{path} has {len(found) or 'no'} streams {wanted}. It has: {listing}. Choose with --eeg-stream.")
+
+
+def _choose_marker_streams(path: Path, streams: list[_Stream], eeg: _Stream, name: str) -> list[_Stream]:
+    """Those with this name, whatever their type, or else all that look like markers."""
+    likely = [stream for stream in streams if stream is not eeg and stream.holds_markers]
+    if not name:
+        return likely
+    named = [stream for stream in streams if stream.name == name]
+    if not named:
+        listing = ", ".join(f'"{stream.name}"' for stream in likely) or "none"
+        raise BciError(f'{path} has no stream "{name}". Its marker streams: {listing}.')
+    return named
+
+
+def _merge_markers(streams: list[_Stream]) -> list[Marker]:
+    """Several streams are merged by time. A single one keeps the order in which it was sent."""
+    markers = []
+    for stream in streams:
+        markers += stream.read_markers()
+    if len(streams) > 1:
         markers.sort(key=lambda marker: marker.time)
-    header = _header(eeg)
-    samples = np.asarray(eeg["time_series"]).reshape(-1, len(header.labels))
-    log, decisions = _records(streams, LOG_TYPE), _records(streams, DECISIONS_TYPE)
-    return Source(header, samples, np.asarray(eeg["time_stamps"], float), markers, log, decisions, notes)
+    return markers
+
+
+def _read_records(streams: list[_Stream], kind: str) -> tuple[Table, ...]:
+    """The JSON objects in the streams of this type, each with its stamp as "time"."""
+    records = []
+    for stream in streams:
+        if stream.kind != kind:
+            continue
+        for marker in stream.read_markers():
+            try:
+                records.append({**json.loads(marker.text), "time": marker.time})
+            except (ValueError, TypeError):
+                continue  # another program's stream of the same type
+    return tuple(records)

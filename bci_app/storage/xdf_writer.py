@@ -1,13 +1,19 @@
-"""An append-only XDF 1.0 writer. Each chunk reaches the system in one write, so a crash costs only the last."""
+"""An append-only XDF 1.0 writer. Each chunk reaches the system in one write, so a crash costs only the last.
+
+A file is `MAGIC` and then chunks. A chunk is its length, a tag of two bytes, and its content; the length counts the
+last two. The content of a chunk that belongs to a stream begins with the stream's number, in four bytes. A length or a
+count is one byte that says how many bytes follow, and then those. All numbers are little-endian.
+"""
 
 import os
 import struct
 import threading
 import xml.etree.ElementTree as ET
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from enum import IntEnum
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,115 +22,181 @@ from bci_app.common.text import make_printable
 from hardware.header import StreamHeader
 
 MAGIC = b"XDF:"
-FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
-_BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+TAG_BYTES = 2
+_STAMP_BYTES = 8
+_BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
 
-def _count(number: int) -> bytes:
-    return struct.pack("<BB", 1, number) if number < 256 else struct.pack("<BI", 4, number)
+class Tag(IntEnum):
+    """The kinds of chunk."""
+
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    BOUNDARY = 5
+    STREAM_FOOTER = 6
 
 
-def _element(name: str, content: Any) -> ET.Element:
+def _encode_count(number: int) -> bytes:
+    if number < 256:
+        return struct.pack("<BB", 1, number)
+    return struct.pack("<BI", 4, number)
+
+
+def _encode_chunk(tag: Tag, content: bytes) -> bytes:
+    return _encode_count(TAG_BYTES + len(content)) + struct.pack("<H", tag) + content
+
+
+def _build_element(name: str, content: object) -> ET.Element:
+    """A dictionary gives child elements, and a list in it gives one child of that name for each item."""
     element = ET.Element(name)
-    if isinstance(content, dict):
-        for key, value in content.items():
-            element.extend(_element(key, item) for item in (value if isinstance(value, list) else [value]))
-    else:
+    if not isinstance(content, Mapping):
         element.text = make_printable(str(content))
+        return element
+    for key, value in content.items():
+        items = value if isinstance(value, list) else [value]
+        for item in items:
+            element.append(_build_element(key, item))
     return element
 
 
-def _xml(**fields: Any) -> bytes:
-    return b'<?xml version="1.0"?>' + ET.tostring(_element("info", fields), encoding="unicode").encode()
+def _encode_xml(**fields: object) -> bytes:
+    text = ET.tostring(_build_element("info", fields), encoding="unicode")
+    return b'<?xml version="1.0"?>' + text.encode()
 
 
 @dataclass
 class _Tally:
-    first: float = 0.0
-    last: float = 0.0
+    """What a stream's footer will say."""
+
+    first_stamp: float = 0.0
+    last_stamp: float = 0.0
     count: int = 0
+
+    def add(self, count: int, first_stamp: float, last_stamp: float) -> None:
+        if self.count == 0:
+            self.first_stamp = first_stamp
+        self.last_stamp = last_stamp
+        self.count += count
 
 
 class XdfWriter:
+    """Writes a new file, and never an existing one. Any thread may write. After one failure, every write raises."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock = threading.Lock()
-        self._streams: list[_Tally] = []
+        self._tallies: list[_Tally] = []  # streams are numbered from 1, in this order
         self._failure: BciError | None = None
         try:
             self._file = path.open("xb", buffering=0)
         except OSError as error:
             raise BciError(f"{path} cannot be created: {error.strerror}. Choose another --sessions folder.") from error
         started = datetime.now().astimezone().isoformat(timespec="seconds")
-        self._chunk(FILE_HEADER, _xml(version="1.0", datetime=started), MAGIC)
+        self._write(MAGIC + _encode_chunk(Tag.FILE_HEADER, _encode_xml(version="1.0", datetime=started)))
 
-    def _chunk(self, tag: int, content: bytes, prefix: bytes = b"") -> None:
-        data = memoryview(prefix + _count(len(content) + 2) + struct.pack("<H", tag) + content)
+    def add_eeg(self, header: StreamHeader) -> int:
+        """Declare a regular float32 stream, and return its number."""
+        channels = [
+            {"label": label, "type": kind, "unit": unit}
+            for label, kind, unit in zip(header.labels, header.types, header.units)
+        ]
+        description = {
+            "channels": {"channel": channels},
+            # Without can_drop_samples, pyxdf straightens stamps across gaps of up to two seconds.
+            "synchronization": {"can_drop_samples": "true"},
+        }
+        xml = _encode_xml(
+            name=header.name,
+            type="EEG",
+            channel_count=len(channels),
+            nominal_srate=header.rate_hz,
+            channel_format="float32",
+            desc=description,
+        )
+        return self._add_stream(xml)
+
+    def add_text(self, name: str, kind: str) -> int:
+        """Declare an irregular stream of strings, and return its number."""
+        xml = _encode_xml(name=name, type=kind, channel_count=1, nominal_srate=0, channel_format="string", desc={})
+        return self._add_stream(xml)
+
+    def write_samples(self, stream: int, samples: np.ndarray, stamps: np.ndarray) -> None:
+        """Append samples by channels, of which there is one at least, each with its own stamp in seconds."""
+        channel_count = samples.shape[1]
+        row_type = [("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", "<f4", (channel_count,))]
+        rows = np.empty(len(stamps), row_type)
+        rows["stamp_bytes"] = _STAMP_BYTES
+        rows["stamp"] = stamps
+        rows["values"] = samples
+        self._write_rows(
+            stream, rows.tobytes(), count=len(stamps), first_stamp=float(stamps[0]), last_stamp=float(stamps[-1])
+        )
+
+    def write_text(self, stream: int, text: str, stamp: float) -> None:
+        """Append one string, with its stamp in seconds."""
+        data = text.encode(errors="replace")
+        row = struct.pack("<Bd", _STAMP_BYTES, stamp) + _encode_count(len(data)) + data
+        self._write_rows(stream, row, count=1, first_stamp=stamp, last_stamp=stamp)
+
+    def checkpoint(self, now: float) -> None:
+        """A boundary, and a zero clock offset for each stream: stamps are written on this machine's clock."""
+        for stream in range(1, len(self._tallies) + 1):
+            self._write_stream_chunk(Tag.CLOCK_OFFSET, stream, struct.pack("<dd", now, 0.0))
+        self._write(_encode_chunk(Tag.BOUNDARY, _BOUNDARY_MARK))
+
+    def sync(self) -> None:
+        """Wait until all that was written is on the disk."""
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise self._note_failure(error) from error
+
+    def close(self) -> None:
+        """Write the footers, unless a write has failed."""
+        try:
+            if not self._failure:
+                self._write_footers()
+                self.sync()
+        finally:
+            self._file.close()
+
+    def _write_footers(self) -> None:
+        for stream, tally in enumerate(self._tallies, start=1):
+            xml = _encode_xml(
+                first_timestamp=tally.first_stamp, last_timestamp=tally.last_stamp, sample_count=tally.count
+            )
+            self._write_stream_chunk(Tag.STREAM_FOOTER, stream, xml)
+
+    def _add_stream(self, xml: bytes) -> int:
+        self._tallies.append(_Tally())
+        stream = len(self._tallies)
+        self._write_stream_chunk(Tag.STREAM_HEADER, stream, xml)
+        return stream
+
+    def _write_rows(self, stream: int, rows: bytes, count: int, first_stamp: float, last_stamp: float) -> None:
+        self._write_stream_chunk(Tag.SAMPLES, stream, _encode_count(count) + rows)
+        self._tallies[stream - 1].add(count, first_stamp, last_stamp)
+
+    def _write_stream_chunk(self, tag: Tag, stream: int, content: bytes) -> None:
+        self._write(_encode_chunk(tag, struct.pack("<I", stream) + content))
+
+    def _write(self, data: bytes) -> None:
+        remaining = memoryview(data)
         with self._lock:
             if self._failure:  # whatever followed half a chunk could never be read
                 raise self._failure
             try:
-                while data:
-                    data = data[self._file.write(data) :]
+                while remaining:
+                    written = self._file.write(remaining)
+                    remaining = remaining[written:]
             except OSError as error:
-                raise self._failed(error) from error
+                raise self._note_failure(error) from error
 
-    def _failed(self, error: OSError) -> BciError:
+    def _note_failure(self, error: OSError) -> BciError:
         self._failure = BciError(
             f"Writing {self.path} failed: {error.strerror}. What was recorded so far is kept. "
             "Free some space, then resume the session."
         )
         return self._failure
-
-    def _add_stream(self, **fields: Any) -> int:
-        self._streams.append(_Tally())
-        self._chunk(STREAM_HEADER, struct.pack("<I", len(self._streams)) + _xml(**fields))
-        return len(self._streams)
-
-    def add_eeg(self, header: StreamHeader) -> int:
-        channels = [dict(zip(("label", "type", "unit"), row)) for row in zip(header.labels, header.types, header.units)]
-        # Without can_drop_samples, pyxdf straightens stamps across gaps of up to two seconds.
-        desc = {"channels": {"channel": channels}, "synchronization": {"can_drop_samples": "true"}}
-        shape = {"channel_count": len(channels), "nominal_srate": header.rate_hz, "channel_format": "float32"}
-        return self._add_stream(name=header.name, type="EEG", **shape, desc=desc)
-
-    def add_text(self, name: str, kind: str) -> int:
-        return self._add_stream(
-            name=name, type=kind, channel_count=1, nominal_srate=0, channel_format="string", desc={}
-        )
-
-    def _samples(self, stream: int, body: bytes, count: int, first: float, last: float) -> None:
-        self._chunk(SAMPLES, struct.pack("<I", stream) + _count(count) + body)
-        tally = self._streams[stream - 1]
-        tally.first, tally.last, tally.count = tally.first if tally.count else first, last, tally.count + count
-
-    def write_samples(self, stream: int, samples: np.ndarray, stamps: np.ndarray) -> None:
-        rows = np.empty(len(stamps), [("size", "u1"), ("stamp", "<f8"), ("values", "<f4", (samples.shape[1],))])
-        rows["size"], rows["stamp"], rows["values"] = 8, stamps, samples
-        self._samples(stream, rows.tobytes(), len(stamps), float(stamps[0]), float(stamps[-1]))
-
-    def write_text(self, stream: int, text: str, stamp: float) -> None:
-        data = text.encode(errors="replace")
-        self._samples(stream, struct.pack("<Bd", 8, stamp) + _count(len(data)) + data, 1, stamp, stamp)
-
-    def checkpoint(self, now: float) -> None:
-        """A boundary, and a zero clock offset for each stream: stamps are written on this machine's clock."""
-        for stream in range(1, len(self._streams) + 1):
-            self._chunk(CLOCK_OFFSET, struct.pack("<Idd", stream, now, 0.0))
-        self._chunk(BOUNDARY, _BOUNDARY_BYTES)
-
-    def sync(self) -> None:
-        try:
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            raise self._failed(error) from error
-
-    def close(self) -> None:
-        try:
-            if not self._failure:
-                for stream, tally in enumerate(self._streams, 1):
-                    footer = _xml(first_timestamp=tally.first, last_timestamp=tally.last, sample_count=tally.count)
-                    self._chunk(STREAM_FOOTER, struct.pack("<I", stream) + footer)
-                self.sync()
-        finally:
-            self._file.close()

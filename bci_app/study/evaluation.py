@@ -1,149 +1,253 @@
-"""One paradigm's analyses, as plain values."""
+"""Running one paradigm's analyses: those that all share, and those of its kind of evidence."""
 
-from collections.abc import Sequence
-from typing import Any
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bci_app.analysis import gram
 from bci_app.common.errors import BciError
 from bci_app.decoding.decoders import check_decoder, suits
-from bci_app.study import people, per_session, tags
-from bci_app.study.inputs import Item, Options
-from bci_app.study.people import Row
-from bci_app.study.tasks import Failure, Runner, Task
+from bci_app.decoding.figures import ALL
+from bci_app.paradigms.paper import PUBLISHED_CHAIN
+from bci_app.paradigms.protocol import Evidence
+from bci_app.study import chain, people, per_session, tags
+from bci_app.study.inputs import Item, Options, Problem
+from bci_app.study.results import Extras, ParadigmResults
+from bci_app.study.tables import AcrossDaysRow, SessionRow, make_frame
+from bci_app.study.tasks import Failure, Result, Runner
 
-CHAIN = "published chain"
-_USUAL = {"sustained": ("fft-lda", "auto"), "fingers": ("swlda", "swlda-full", "auto")}
 _REPEATS_A_TASK = 50
-_FIGURES = ("trials", "options", "accuracy", "balanced_accuracy", "auc")
 
 
-class Evaluation:
-    def __init__(self, items: Sequence[Item], options: Options, runner: Runner, problems: list[Row]) -> None:
-        self._options, self._runner, self._problems = options, runner, problems
-        self._protocol = protocol = items[0].protocol()
-        usual = _USUAL.get(protocol.paradigm) or _USUAL.get(protocol.kind, ("auto",))
-        self._decoders = [name for name in options.decoders if suits(name, protocol)] or list(usual)
+class _Job(NamedTuple):
+    """What a task is about. Its `item` takes the blame if it fails."""
+
+    item: Item
+    decoder: str = ""
+    tested_on: Item | None = None
+
+
+class _Score(NamedTuple):
+    balanced_accuracy: float
+    trials: int | None
+    options: int | None
+    accuracy: float | None
+    auc: float | None = None
+    dropped: int | None = None
+
+
+class _Evaluation(ABC):
+    usual_decoders: ClassVar[tuple[str, ...]]
+
+    def __init__(self, items: Sequence[Item], options: Options, runner: Runner, problems: list[Problem]) -> None:
+        self._options = options
+        self._runner = runner
+        self._problems = problems
+        self._protocol = items[0].read_protocol()
+        asked_for = tuple(decoder for decoder in options.decoders if suits(decoder, self._protocol))
+        self._decoders = asked_for or self._protocol.paper.decoders or self.usual_decoders
         for decoder in self._decoders:
-            check_decoder(items[0].protocol(decoder))
-        self._overviews = {
-            task[1]: found for task, found in self._run("Reading", [(per_session.overview, i) for i in items])
-        }
-        self._items = list(self._overviews)
+            check_decoder(items[0].read_protocol(decoder))
+        overviews = self._run("Reading", {_Job(item): partial(per_session.read_overview, item) for item in items})
+        self._overviews = {job.item: overview for job, overview in overviews.items()}
+        self._items = list(self._overviews)  # those that can be read
 
-    def _run(self, title: str, tasks: Sequence[Task]) -> list[tuple[Task, Any]]:
-        """The tasks that succeeded, with their results. A task's first argument is the item to blame."""
-        pairs = list(zip(tasks, self._runner.run(f"{title} ({self._protocol.paradigm})", tasks)))
-        for task, result in pairs:
+    @abstractmethod
+    def _run_own_analyses(self) -> tuple[list[SessionRow], Extras]:
+        """Any further scores of sessions, and what else this kind of evidence has."""
+
+    @abstractmethod
+    def _find_epoch_s(self, item: Item) -> float | None:
+        """The seconds of a decision as its paper counts them, if one epoch is one decision."""
+
+    def run(self) -> ParadigmResults:
+        rows = self._score_decoders()
+        more_rows, extras = self._run_own_analyses()
+        sessions = make_frame(SessionRow, rows + more_rows)
+        participants = people.combine_sessions(sessions)
+        return ParadigmResults(
+            paper=self._protocol.paper,
+            summary=people.summarise(participants),
+            participants=participants,
+            sessions=sessions,
+            across_days=self._score_across_days(sessions),
+            comparisons=people.compare_conditions_and_methods(participants, self._options.permutations),
+            behaviour=people.correlate_behaviour(participants),
+            extras=extras,
+        )
+
+    def _run(self, title: str, tasks: Mapping[_Job, partial[Result]]) -> dict[_Job, Result]:
+        """The results of those that succeed. The rest become problems."""
+        succeeded = {}
+        results = self._runner.run(f"{title} ({self._protocol.paradigm})", list(tasks.values()))
+        for job, result in zip(tasks, results):
             if isinstance(result, Failure):
-                problem = {"input": f"{task[1].participant}/{task[1].name}", "reason": result.reason}
-                self._problems += [problem] * (problem not in self._problems)
-        return [(task, result) for task, result in pairs if not isinstance(result, Failure)]
+                self._note(job.item.blame(result.reason))
+            else:
+                succeeded[job] = result
+        return succeeded
 
-    def _row(self, item: Item, condition: str, method: str, figures: Row) -> Row:
-        known, (start_s, end_s) = self._overviews[item]["conditions"], item.protocol().decoding.window_s
-        head = {"participant": item.participant, "session": item.name, "condition": condition, "method": method}
-        epoch = {"epoch_s": end_s - start_s if self._protocol.kind == "sustained" else None}
-        return head | {key: figures.get(key) for key in _FIGURES} | epoch | known.get(condition, known["all"])
+    def _note(self, problem: Problem) -> None:
+        if problem not in self._problems:
+            self._problems.append(problem)
 
-    def _chain_rows(self, chains: dict[Item, Row]) -> list[Row]:
-        cells = [(item, name, cell) for item, chain in chains.items() for name, cell in chain["conditions"].items()]
+    def _make_row(self, item: Item, condition: str, method: str, score: _Score) -> SessionRow:
+        conditions = self._overviews[item]["conditions"]
+        conduct = conditions.get(condition, conditions[ALL])
+        return SessionRow(
+            participant=item.participant,
+            session=item.name,
+            condition=condition,
+            method=method,
+            epoch_s=self._find_epoch_s(item),
+            **score._asdict(),
+            **conduct,
+        )
+
+    def _score_decoders(self) -> list[SessionRow]:
+        tasks = {}
+        for item in self._items:
+            for decoder in self._decoders:
+                tasks[_Job(item, decoder)] = partial(per_session.score_within, item, decoder)
+        rows = []
+        for job, results in self._run("Decoders", tasks).items():
+            for condition, figures in results.items():
+                score = _Score(
+                    balanced_accuracy=figures["balanced_accuracy"],
+                    trials=figures.get("trials"),
+                    options=figures.get("options"),
+                    accuracy=figures.get("accuracy"),
+                    auc=figures.get("auc"),
+                )
+                rows.append(self._make_row(job.item, condition, job.decoder, score))
+        return rows
+
+    def _score_across_days(self, sessions: pd.DataFrame) -> pd.DataFrame:
+        """Each session's model on its person's next session, beside the score within that one."""
+        tasks = {}
+        for earlier, later in zip(self._items, self._items[1:]):
+            if earlier.participant == later.participant:
+                for decoder in self._decoders:
+                    tasks[_Job(earlier, decoder, later)] = partial(per_session.score_across, earlier, later, decoder)
+        rows = []
+        for job, results in self._run("Across sessions", tasks).items():
+            assert job.tested_on is not None
+            for condition, figures in results.items():
+                row = AcrossDaysRow(
+                    participant=job.item.participant,
+                    trained_on=job.item.name,
+                    tested_on=job.tested_on.name,
+                    condition=condition,
+                    method=job.decoder,
+                    accuracy=figures.get("accuracy"),
+                    auc=figures.get("auc"),
+                )
+                rows.append(row)
+        keys = ["participant", "tested_on", "condition", "method"]
+        within = sessions.rename(columns={"session": "tested_on", "accuracy": "within_accuracy", "auc": "within_auc"})
+        within = within[[*keys, "within_accuracy", "within_auc"]].drop_duplicates(keys)
+        return make_frame(AcrossDaysRow, rows).merge(within, how="left", on=keys)
+
+
+class _SustainedEvaluation(_Evaluation):
+    usual_decoders = ("fft-lda", "auto")
+
+    def _find_epoch_s(self, item: Item) -> float:
+        start_s, end_s = item.read_protocol().decoding.window_s
+        return end_s - start_s
+
+    def _run_own_analyses(self) -> tuple[list[SessionRow], Extras]:
+        iterations = self._options.ica_iterations
+        tasks = {_Job(item): partial(chain.prepare_session, item, iterations) for item in self._items}
+        prepared = {job.item: session for job, session in self._run("ICA and NCA", tasks).items()}
+        extras = Extras(
+            cleaning=[chain.describe_cleaning(item, session) for item, session in prepared.items()],
+            features=chain.average_features(prepared),
+        )
+        return self._score_chain(prepared), extras
+
+    def _score_chain(self, prepared: Mapping[Item, chain.PreparedSession]) -> list[SessionRow]:
+        """All sessions' repeats go out in one batch, so that a cluster has work for every core."""
         repeats = range(self._options.repeats)
         shares = [repeats[first : first + _REPEATS_A_TASK] for first in repeats[::_REPEATS_A_TASK]]
-        tasks = [(gram.predictions, cell["gram"], cell["truth"], share) for *_, cell in cells for share in shares]
-        results, rows = iter(self._runner.run("Repeated cross-validation", tasks)), []
-        for item, name, cell in cells:
-            found, truth = [next(results) for _ in shares], cell["truth"]
-            if failures := [result.reason for result in found if isinstance(result, Failure)]:
-                self._problems.append({"input": f"{item.participant}/{item.name}", "reason": failures[0]})
+        cells = []
+        tasks = []
+        for item, session in prepared.items():
+            for name, condition in session["conditions"].items():
+                cells.append((item, name, condition))
+                tasks += [
+                    partial(gram.predict_repeats, condition["gram"], condition["truth"], share) for share in shares
+                ]
+        results = iter(self._runner.run("Repeated cross-validation", tasks))
+        rows = []
+        for item, name, condition in cells:
+            theirs = [next(results) for _ in shares]
+            failures = [result for result in theirs if isinstance(result, Failure)]
+            if failures:
+                self._note(item.blame(failures[0].reason))
                 continue
-            right = np.vstack(found) == truth
-            balanced = np.mean([right[:, truth == label].mean() for label in np.unique(truth)])
-            figures = dict(zip(_FIGURES, (len(truth), len(cell["classes"]), float(right.mean()), float(balanced))))
-            rows.append(self._row(item, name, CHAIN, figures) | {"dropped": cell["dropped"]})
+            predictions = np.vstack([result for result in theirs if not isinstance(result, Failure)])
+            rows.append(self._make_row(item, name, PUBLISHED_CHAIN, _score_predictions(predictions, condition)))
         return rows
 
-    def _across_days(self, sessions: Sequence[Row]) -> list[Row]:
-        pairs = [(a, b) for a, b in zip(self._items, self._items[1:]) if a.participant == b.participant]
-        tasks = [(per_session.transfer, *pair, decoder) for pair in pairs for decoder in self._decoders]
-        within, rows = people.by(sessions, "participant", "session", "condition", "method"), []
-        for (_, earlier, later, decoder), results in self._run("Across sessions", tasks):
-            for name, figures in results.items():
-                own = within.get((later.participant, later.name, name, decoder), [{}])[0]
-                row = {"participant": later.participant, "trained_on": earlier.name, "tested_on": later.name}
-                row |= {"condition": name, "method": decoder} | {key: figures.get(key) for key in ("accuracy", "auc")}
-                rows.append(row | {"within_accuracy": own.get("accuracy"), "within_auc": own.get("auc")})
-        return rows
 
-    def _tags(self) -> list[Row]:
-        results = []
-        for decoder in self._decoders:
-            if found := self._run("Words", [(per_session.words, item, decoder) for item in self._items]):
-                try:
-                    words = tags.pooled([task[1].participant for task, _ in found], [result for _, result in found])
-                    results.append(
-                        tags.tag_statistics(words, self._items[0].protocol(decoder), self._options, self._runner)
-                    )
-                except BciError as error:
-                    self._problems.append({"input": f"tags with {decoder}", "reason": str(error)})
-        return results
-
-    def results(self) -> Row:
-        count, result = self._options.permutations, dict[str, Any]()
-        tasks = [(per_session.decoder_figures, item, decoder) for item in self._items for decoder in self._decoders]
-        found = self._run("Decoders", tasks)
-        sessions = [self._row(t[1], name, t[2], figures) for t, results in found for name, figures in results.items()]
-        if self._protocol.kind == "sustained":
-            work = [(per_session.published_chain, item, self._options.ica_iterations) for item in self._items]
-            chains = {task[1]: chain for task, chain in self._run("ICA and NCA", work)}
-            sessions += self._chain_rows(chains)
-            result |= {"cleaning": _cleaning(chains), "features": _features(chains)}
-        if erps := [
-            {**seen["erp"], "participant": i.participant} for i, seen in self._overviews.items() if "erp" in seen
-        ]:
-            result["erp"] = people.grand_average(erps, count)
-        if self._protocol.paradigm == "intention":
-            result["tags"] = self._tags()
-        participants = people.per_participant(sessions)
-        return result | {
-            "summary": people.summary(participants),
-            "participants": participants,
-            "sessions": sessions,
-            "across_days": self._across_days(sessions),
-            "comparisons": people.comparisons(participants, count),
-            "behaviour": people.behaviour_against_decoding(participants),
-        }
+def _score_predictions(predictions: np.ndarray, condition: chain.PreparedCondition) -> _Score:
+    """`predictions` are repeats by trials."""
+    truth = condition["truth"]
+    is_right = predictions == truth
+    return _Score(
+        balanced_accuracy=float(np.mean([is_right[:, truth == label].mean() for label in np.unique(truth)])),
+        trials=len(truth),
+        options=len(condition["classes"]),
+        accuracy=float(is_right.mean()),
+        dropped=condition["dropped"],
+    )
 
 
-def _cleaning(chains: dict[Item, Row]) -> list[Row]:
-    return [
-        {"participant": item.participant, "session": item.name, "ica": chain["ica"], "channels": chain["channels"]}
-        | {"removed": [{**component, "map": component["map"].tolist()} for component in chain["removed"]]}
-        | {"trials_dropped": sum(cell["dropped"] for cell in chain["conditions"].values())}
-        for item, chain in chains.items()
-    ]
+class _EventRelatedEvaluation(_Evaluation):
+    usual_decoders = ("auto",)
+
+    def _find_epoch_s(self, item: Item) -> None:
+        return None
+
+    def _run_own_analyses(self) -> tuple[list[SessionRow], Extras]:
+        extras = Extras()
+        by_person = defaultdict(list)
+        for item, overview in self._overviews.items():
+            if overview["evoked"]:
+                by_person[item.participant].append(overview["evoked"])
+        if by_person:
+            extras.erp = people.average_evoked(by_person, self._options.permutations)
+        if self._protocol.paper.tag_study:
+            extras.tags = list(filter(None, map(self._compare_tags, self._decoders)))
+        return [], extras
+
+    def _compare_tags(self, decoder: str) -> tags.TagResults | None:
+        sessions = self._run("Words", {_Job(item): partial(tags.cut_words, item, decoder) for item in self._items})
+        if not sessions:
+            return None
+        try:
+            words = tags.pool_words([job.item.participant for job in sessions], list(sessions.values()))
+            return tags.compare_tags(words, self._items[0].read_protocol(decoder), self._options, self._runner)
+        except BciError as error:
+            self._note(Problem(f"tags with {decoder}", str(error)))
+            return None
 
 
-def _features(chains: dict[Item, Row]) -> list[Row]:
-    """Mean spectra and NCA weights of each condition, over the sessions with its commonest channels and bins."""
-    cells = [
-        {
-            **cell,
-            "condition": name,
-            "channels": chain["channels"],
-            "layout": (*chain["channels"], *cell["classes"], *cell["hz"].round(2)),
-        }
-        for chain in chains.values()
-        for name, cell in chain["conditions"].items()
-    ]
-    result = []
-    for group in people.by(cells, "condition").values():
-        alike = max(people.by(group, "layout").values(), key=len)
-        facts = {key: alike[0][key] for key in ("condition", "channels", "classes", "modulations_hz")}
-        means = {
-            key: np.mean([cell[key] for cell in alike], axis=0).round(6).tolist()
-            for key in ("hz", "spectra", "weights")
-        }
-        result.append({**facts, "sessions": len(alike), **means})
-    return result
+_EVALUATIONS: dict[Evidence, type[_Evaluation]] = {
+    Evidence.SUSTAINED: _SustainedEvaluation,
+    Evidence.EVENT_RELATED: _EventRelatedEvaluation,
+}
+
+
+def evaluate_paradigm(
+    items: Sequence[Item], options: Options, runner: Runner, problems: list[Problem]
+) -> ParadigmResults:
+    """`items` are of one paradigm, oldest first for each person. Whatever fails is added to `problems`."""
+    evaluation = _EVALUATIONS[items[0].read_protocol().kind]
+    return evaluation(items, options, runner, problems).run()

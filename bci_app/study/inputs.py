@@ -10,8 +10,8 @@ import numpy as np
 from bci_app.analysis.cleaning import ITERATIONS
 from bci_app.analysis.permutations import PERMUTATIONS
 from bci_app.common.errors import BciError
-from bci_app.common.markers import Marker, parse
-from bci_app.paradigms.catalogue import from_dict, with_overrides
+from bci_app.common.markers import Marker, Verb, parse
+from bci_app.paradigms.catalogue import protocol_from_table, with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session, find_sessions, read_input
@@ -28,65 +28,98 @@ class Options:
 
 
 @dataclass(frozen=True)
+class Problem:
+    """Why something was left out."""
+
+    input: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Item:
     """One session or recording. It is small, so that it can be sent to whichever machine reads the files."""
 
     path: str
     participant: str
     name: str
-    started: str
     settings: str  # the protocol as JSON
-    mains_hz: int
-    simulated: bool
     files: tuple[tuple[int, int], ...]  # sizes and times, which tell a changed input from a cached one
+    started: str = ""
+    mains_hz: int = 50
+    simulated: bool = False
     shuffled: bool = False
 
-    def protocol(self, decoder: str = "auto") -> Protocol:
-        return with_overrides(from_dict(json.loads(self.settings), self.path), decoding={"decoder": decoder})
+    def read_protocol(self, decoder: str = "auto") -> Protocol:
+        return with_overrides(protocol_from_table(json.loads(self.settings), self.path), decoding={"decoder": decoder})
 
-    def recordings(self) -> list[Recording]:
-        parts = read_input(self.path)[1]
-        return [_shuffled(part) for part in parts] if self.shuffled else parts
+    def read_recordings(self) -> list[Recording]:
+        recordings = read_input(self.path).recordings
+        return [_shuffle_labels(recording) for recording in recordings] if self.shuffled else recordings
+
+    def blame(self, reason: str) -> Problem:
+        return Problem(f"{self.participant}/{self.name}", reason)
 
 
-def _shuffled(recording: Recording) -> Recording:
+def _has_label(marker: Marker) -> bool:
+    meaning = parse(marker.text)
+    return meaning.is_target is not None or (meaning.verb == Verb.ATTEND and bool(meaning.word))
+
+
+def _shuffle_labels(recording: Recording) -> Recording:
     """The labels change places among the markers that carry one."""
     markers = list(recording.markers)
-    meanings = enumerate(parse(marker.text) for marker in markers)
-    labelled = [index for index, m in meanings if m.is_target is not None or (m.verb == "attend" and m.word)]
-    labels = [markers[index].text.rpartition("/")[2] for index in labelled]
+    labelled = [index for index, marker in enumerate(markers) if _has_label(marker)]
+    labels = [markers[index].text.rsplit("/", 1)[1] for index in labelled]
     for index, label in zip(labelled, np.random.default_rng(len(recording.stamps)).permutation(labels)):
-        markers[index] = Marker(markers[index].time, f"{markers[index].text.rpartition('/')[0]}/{label}")
+        head, _ = markers[index].text.rsplit("/", 1)
+        markers[index] = Marker(markers[index].time, f"{head}/{label}")
     return replace(recording, markers=tuple(markers))
 
 
-def _item(path: Path, protocol: Protocol | None, shuffled: bool) -> Item:
-    files = sorted(path.glob("recording*.xdf")) if path.is_dir() else [path] * path.exists()
-    stamps = tuple((file.stat().st_size, file.stat().st_mtime_ns) for file in files)
-    if path.is_dir():
-        info = Session.open(path).info
-        chosen = from_dict(info["protocol"], str(path))
-        facts = (
-            info["participant"],
-            path.name,
-            info["started"],
-            chosen.model_dump_json(),
-            info["rig"]["eeg"]["mains_hz"],
-        )
-        return Item(str(path), *facts, bool(info.get("simulated")), stamps, shuffled)
-    if not files:
+def _fingerprint(files: Sequence[Path]) -> tuple[tuple[int, int], ...]:
+    return tuple((file.stat().st_size, file.stat().st_mtime_ns) for file in files)
+
+
+def _describe_session(folder: Path) -> Item:
+    info = Session.open(folder).info
+    return Item(
+        path=str(folder),
+        participant=info.participant,
+        name=folder.name,
+        settings=protocol_from_table(info.protocol, str(folder)).model_dump_json(),
+        files=_fingerprint(sorted(folder.glob("recording*.xdf"))),
+        started=info.started.isoformat(),
+        mains_hz=info.mains_hz,
+        simulated=info.is_simulated,
+    )
+
+
+def _describe_recording(path: Path, protocol: Protocol | None) -> Item:
+    """Its folder names its person."""
+    if not path.exists():
         raise BciError(f"There is no {path}. Check the path.")
     if protocol is None:
         raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
-    return Item(str(path), path.parent.name, path.name, "", protocol.model_dump_json(), 50, False, stamps, shuffled)
+    settings = protocol.model_dump_json()
+    return Item(
+        path=str(path), participant=path.parent.name, name=path.name, settings=settings, files=_fingerprint([path])
+    )
 
 
-def find_items(inputs: Sequence[Path], protocol: Protocol | None, shuffled: bool) -> tuple[list[Item], list[dict]]:
-    """The items, oldest first for each participant, and the problems. A plain recording's folder names its person."""
-    items, problems = [], []
-    for path in dict.fromkeys(path.resolve() for given in inputs for path in find_sessions(given) or [given]):
+def find_items(
+    inputs: Sequence[Path], protocol: Protocol | None = None, *, shuffled: bool = False
+) -> tuple[list[Item], list[Problem]]:
+    """The items, oldest first for each participant, and the problems."""
+    paths = []
+    for given in inputs:
+        paths += [path.resolve() for path in find_sessions(given) or [given]]
+    items = []
+    problems = []
+    for path in dict.fromkeys(paths):
         try:
-            items.append(_item(path, protocol, shuffled))
+            item = _describe_session(path) if path.is_dir() else _describe_recording(path, protocol)
         except (BciError, KeyError) as error:
-            problems.append({"input": f"{path.parent.name}/{path.name}", "reason": str(error)})
+            problems.append(Problem(f"{path.parent.name}/{path.name}", str(error)))
+        else:
+            items.append(replace(item, shuffled=shuffled))
     return sorted(items, key=lambda item: (item.participant, item.started, item.name)), problems

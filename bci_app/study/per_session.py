@@ -1,116 +1,100 @@
-"""The tasks that read sessions. Each returns plain values and arrays."""
+"""The tasks that every paradigm runs on its sessions. Each returns JSON values and arrays, so that it can be cached."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from bci_app.analysis import gram, offline, responses
-from bci_app.analysis.cleaning import fit_cleaning
-from bci_app.analysis.nca import nca_weights
-from bci_app.analysis.scores import behaviour, group_by_condition
+from bci_app.analysis import responses
+from bci_app.analysis.scores import group_by_condition, score_behaviour
 from bci_app.common.errors import BciError
-from bci_app.decoding.decoders import make_estimator, preprocessing_for, preprocessing_from
-from bci_app.decoding.estimators.fft_lda import FftLda
-from bci_app.decoding.examples import collect, split_by_condition
+from bci_app.common.markers import NONTARGET, TARGET
+from bci_app.decoding.collecting import collect
+from bci_app.decoding.decoders import fit_preprocessing, make_estimator
+from bci_app.decoding.examples import split_by_condition
+from bci_app.decoding.figures import ALL, Figures
+from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.training import cross_validate, explain_shortage
-from bci_app.decoding.validation import figures
+from bci_app.decoding.validation import compute_figures
 from bci_app.paradigms.catalogue import with_overrides
-from bci_app.storage.session import read_attempts
+from bci_app.storage.attempts import read_attempts
 from bci_app.study.inputs import Item
 
-_ERP_HZ = 100
+_EVOKED_HZ = 100
 
 
-def overview(item: Item) -> dict[str, Any]:
-    """Behaviour and seconds a trial for each condition, and the evoked responses."""
-    protocol, recordings = item.protocol(), item.recordings()
-    examples, steps = responses.for_viewing(recordings, protocol, item.mains_hz)
-    result: dict[str, Any] = {"conditions": {}}
-    for name, records in group_by_condition([r for r in read_attempts(recordings) if r["status"] == "done"]).items():
-        seconds = {key: np.mean([r[key] for r in records]) for key in ("stimulation_s", "wall_s") if records}
-        result["conditions"][name] = {**seconds, "behaviour": behaviour(records).get("accuracy")}
-    if protocol.kind == "erp" and len(set(examples.labels)) == 2:
-        channel = responses.central_channel(examples.channels)
-        times = np.arange(-0.2, protocol.decoding.window_s[1], 1 / _ERP_HZ)
-        means = [examples.epochs[examples.labels == label, channel].mean(axis=0) for label in ("target", "nontarget")]
-        waves = np.array([np.interp(times, steps.times, mean) for mean in means])
-        result["erp"] = {"channel": examples.channels[channel], "times": times, "waves": waves}
-    return result
+class Conduct(TypedDict):
+    """Means over one condition's trials. A plain recording has none of them."""
+
+    stimulation_s: float | None
+    wall_s: float | None
+    behaviour: float | None  # the share of right answers
 
 
-def decoder_figures(item: Item, decoder: str) -> dict[str, dict[str, Any]]:
-    """Folds depend on the trials alone, so every decoder gets the same."""
-    if not (results := cross_validate(item.recordings(), item.protocol(decoder), item.mains_hz)):
+class Evoked(TypedDict):
+    """Mean waves at one channel, in microvolts."""
+
+    channel: str
+    times_s: np.ndarray
+    target: np.ndarray
+    nontarget: np.ndarray
+
+
+class Overview(TypedDict):
+    conditions: dict[str, Conduct]
+    evoked: Evoked | None  # where there are targets and non-targets
+
+
+def _average_evoked(view: responses.View) -> Evoked:
+    examples = view.examples
+    channel = responses.find_central_channel(examples.channels)
+    times_s = np.arange(responses.BASELINE_START_S, view.steps.window_s[1], 1 / _EVOKED_HZ)
+
+    def average(label: str) -> np.ndarray:
+        return np.interp(times_s, view.steps.times, examples.epochs[examples.labels == label, channel].mean(axis=0))
+
+    return Evoked(
+        channel=examples.channels[channel], times_s=times_s, target=average(TARGET), nontarget=average(NONTARGET)
+    )
+
+
+def read_overview(item: Item) -> Overview:
+    recordings = item.read_recordings()
+    view = responses.cut_for_viewing(recordings, item.read_protocol(), item.mains_hz)
+    done = [attempt for attempt in read_attempts(recordings) if attempt.is_done]
+    conditions = {}
+    for condition, attempts in group_by_condition(done).items():
+        behaviour = score_behaviour(attempts)
+        conditions[condition] = Conduct(
+            stimulation_s=float(np.mean([attempt.stimulation_s or 0 for attempt in attempts])) if attempts else None,
+            wall_s=float(np.mean([attempt.wall_s for attempt in attempts])) if attempts else None,
+            behaviour=behaviour.accuracy if behaviour else None,
+        )
+    has_targets = view.examples.classes == [NONTARGET, TARGET]
+    return Overview(conditions=conditions, evoked=_average_evoked(view) if has_targets else None)
+
+
+def score_within(item: Item, decoder: str) -> dict[str, Figures]:
+    """Cross-validated, by condition."""
+    results = cross_validate(item.read_recordings(), item.read_protocol(decoder), item.mains_hz)
+    if not results:
         raise BciError("There are too few cued trials to cross-validate.")
     return results
 
 
-def transfer(earlier: Item, later: Item, decoder: str) -> dict[str, dict[str, Any]]:
-    """Train on all of one session, and test on all of another."""
-    first, second = earlier.recordings(), later.recordings()
-    protocol = earlier.protocol(decoder)
-    steps = preprocessing_from([*first, *second], protocol, earlier.mains_hz)
+def score_across(earlier: Item, later: Item, decoder: str) -> dict[str, Figures]:
+    """Train on all of one session, and test on all of another. By condition."""
+    first = earlier.read_recordings()
+    second = later.read_recordings()
+    protocol = earlier.read_protocol(decoder)
+    steps = fit_preprocessing([*first, *second], protocol, earlier.mains_hz)
     training = collect(first, protocol, steps)
-    tests = collect(second, with_overrides(protocol, decoding={"channels": training.channels}), steps)
-    groups, classes, results = dict(split_by_condition(tests, protocol)), sorted(set(training.labels.tolist())), {}
-    for name, group in split_by_condition(training, protocol):
-        if (
-            name in groups
-            and not explain_shortage(group, classes)
-            and sorted(set(groups[name].labels.tolist())) == classes
-        ):
-            fitted = make_estimator(protocol, steps, name).fit(group.epochs, group.labels, group.trials)
-            results[name or "all"] = figures(fitted.logits(groups[name].epochs), groups[name], protocol.kind == "erp")
-    return results
-
-
-def published_chain(item: Item, ica_iterations: int) -> dict[str, Any]:
-    """An et al.'s chain up to the Gram matrix, and NCA's weights."""
-    protocol = item.protocol()
-    examples, rate_hz = offline.epochs_of(item.recordings(), protocol)
-    result: dict[str, Any] = {"channels": examples.channels, "conditions": {}, "removed": [], "ica": "none, by choice"}
-    try:
-        if ica_iterations:
-            cleaning = fit_cleaning(examples.epochs, rate_hz, examples.channels, ica_iterations)
-            examples.epochs[:] = cleaning.matrix @ examples.epochs
-            removed = [{"component": k, "why": why, "map": cleaning.maps[:, k]} for k, why in cleaning.removed.items()]
-            result |= {"ica": cleaning.method, "removed": removed}
-    except BciError as error:
-        result["ica"] = f"none. {error}"
-    for name, group in split_by_condition(examples, protocol):
-        kept = group.where(offline.within_three_sd(group.epochs))
-        if explain_shortage(kept, classes := sorted(set(examples.labels.tolist()))):
+    testing = collect(second, with_overrides(protocol, decoding={"channels": training.channels}), steps)
+    tests = split_by_condition(testing, protocol)
+    results = {}
+    for condition, group in split_by_condition(training, protocol).items():
+        test = tests.get(condition)
+        if test is None or test.classes != training.classes or explain_shortage(group, training.classes):
             continue
-        spectra, hz = FftLda(rate_hz).spectra(kept.epochs)
-        decibels = 20 * np.log10(spectra.mean(axis=1) + 1e-9)
-        result["conditions"][name or "all"] = {
-            "dropped": len(group) - len(kept),
-            "classes": classes,
-            "truth": np.unique(kept.labels, return_inverse=True)[1],
-            "gram": gram.gram_matrix(spectra),
-            "hz": hz,
-            "spectra": np.array([decibels[kept.labels == label].mean(axis=(0, 1)) for label in classes]),
-            "weights": nca_weights(decibels.reshape(len(kept), -1), kept.labels).reshape(decibels.shape[1:]),
-            "modulations_hz": [rate for rhythm in protocol.rhythms(name) for rate in rhythm.modulations_hz],
-        }
-    return result
-
-
-def words(item: Item, decoder: str) -> dict[str, Any]:
-    """The epochs of an intention session, at a rate that does not depend on the amplifier's."""
-    protocol, recordings = item.protocol(decoder), item.recordings()
-    examples = collect(recordings, protocol, preprocessing_for(protocol, 250, item.mains_hz))
-    lengths: dict[tuple[int, float], float] = {}
-    for part, recording in enumerate(recordings):
-        pairs = zip(recording.markers, recording.markers[1:])
-        lengths |= {
-            (part, end.time): end.time - start.time for start, end in pairs if start.text.startswith("bci/word/")
-        }
-    return {
-        "channels": examples.channels,
-        "epochs": examples.epochs,
-        "truth": examples.labels == "target",
-        "trials": examples.trials,
-        "tags": examples.conditions,
-        "seconds": np.array([lengths[key] for key in zip(examples.parts.tolist(), examples.times.tolist())]),
-    }
+        fitted = make_estimator(protocol, steps, condition).fit(group.epochs, group.labels, group.trials)
+        results[condition or ALL] = compute_figures(fitted.logits(test.epochs), test, kind_of(protocol))
+    return results

@@ -1,94 +1,184 @@
 """Žák and Grosse-Wentrup's analysis: one model for each tag with people pooled, and permutation tests."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import TypedDict
 
 import numpy as np
+import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from bci_app.analysis import permutations
 from bci_app.common.errors import BciError
-from bci_app.decoding.decoders import make_estimator, preprocessing_for
+from bci_app.common.markers import TARGET, Verb, parse
+from bci_app.decoding.collecting import collect
+from bci_app.decoding.decoders import design_preprocessing, make_estimator
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
-from bci_app.study.inputs import Options
-from bci_app.study.tasks import Failure, Runner
+from bci_app.study.inputs import Item, Options
+from bci_app.study.people import compare_pairs
+from bci_app.study.tables import TagRow, make_frame
+from bci_app.study.tasks import Runner
 
 PUBLISHED_SHORTEST_S = 2.0
 _HELD_OUT = 0.2
+_COMMON_RATE_HZ = 250  # so that the epochs do not depend on the amplifier's rate
+_CLOCK_DRIFT_S = 0.005  # markers follow the sound card's clock
+_TRIALS_A_SESSION = 10**6  # at most, so that pooled trials keep numbers of their own
 
 
-def pooled(people: Sequence[str], sessions: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
-    """On the channels that all sessions have."""
+class SessionWords(TypedDict):
+    channels: list[str]
+    epochs: np.ndarray
+    is_target: np.ndarray
+    trials: np.ndarray
+    tags: np.ndarray
+    seconds: np.ndarray
+
+
+@dataclass(frozen=True)
+class Words:
+    """Of all people. Each array has one entry for each spoken word."""
+
+    epochs: np.ndarray  # words by channels by samples
+    is_target: np.ndarray
+    trials: np.ndarray
+    tags: np.ndarray
+    seconds: np.ndarray  # how long the word was
+    people: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Words":
+        return Words(**{field.name: getattr(self, field.name)[chosen] for field in fields(self)})
+
+
+@dataclass(frozen=True)
+class Permanova:
+    pseudo_f: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class TagResults:
+    decoder: str
+    words: int
+    under_two_seconds: int
+    dropped: int
+    scores: pd.DataFrame  # of `TagRow`s
+    permanova: Permanova | None  # None without two people and two tags
+    pairs: pd.DataFrame  # of `PairRow`s
+
+
+def cut_words(item: Item, decoder: str) -> SessionWords:
+    protocol = item.read_protocol(decoder)
+    recordings = item.read_recordings()
+    examples = collect(recordings, protocol, design_preprocessing(protocol, _COMMON_RATE_HZ, item.mains_hz))
+    lengths_s = {}  # by part and by the time of the word's end
+    for part, recording in enumerate(recordings):
+        for start, end in zip(recording.markers, recording.markers[1:]):
+            if parse(start.text).verb == Verb.WORD:
+                lengths_s[part, end.time] = end.time - start.time
+    return SessionWords(
+        channels=list(examples.channels),
+        epochs=examples.epochs,
+        is_target=examples.labels == TARGET,
+        trials=examples.trials,
+        tags=examples.conditions,
+        seconds=np.array([lengths_s[key] for key in zip(examples.parts.tolist(), examples.times.tolist())]),
+    )
+
+
+def pool_words(people: Sequence[str], sessions: Sequence[SessionWords]) -> Words:
+    """On the channels that all sessions have. `people` names the person of each session."""
     channels = [name for name in sessions[0]["channels"] if all(name in other["channels"] for other in sessions)]
     if not channels or len({session["epochs"].shape[2] for session in sessions}) > 1:
         raise BciError("These sessions differ in their window or share no channel. Evaluate them apart.")
-    rows = [
-        {key: session[key] for key in ("truth", "tags", "seconds")}
-        | {"epochs": session["epochs"][:, pick_channels(session["channels"], channels, "Pooling", person)]}
-        | {"trials": session["trials"] + 10**6 * index, "people": np.full(len(session["truth"]), person)}
-        for index, (person, session) in enumerate(zip(people, sessions))
-    ]
-    return {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
+    epochs = []
+    for person, session in zip(people, sessions):
+        epochs.append(session["epochs"][:, pick_channels(session["channels"], channels, "Pooling", person)])
+    return Words(
+        epochs=np.concatenate(epochs),
+        is_target=np.concatenate([session["is_target"] for session in sessions]),
+        trials=np.concatenate(
+            [session["trials"] + _TRIALS_A_SESSION * index for index, session in enumerate(sessions)]
+        ),
+        tags=np.concatenate([session["tags"] for session in sessions]),
+        seconds=np.concatenate([session["seconds"] for session in sessions]),
+        people=np.repeat(people, [len(session["trials"]) for session in sessions]),
+    )
 
 
-def split_scores(words: dict[str, np.ndarray], protocol: Protocol, split: int) -> np.ndarray:
-    """NaN for the words trained on. A fifth of each person's trials is held out, which also keeps the class ratio."""
-    random, test = np.random.default_rng(split), np.zeros(len(words["truth"]), bool)
-    for person in np.unique(words["people"]):
-        trials = random.permutation(np.unique(words["trials"][words["people"] == person]))
-        test |= np.isin(words["trials"], trials[: max(round(_HELD_OUT * len(trials)), 1)])
-    if len(set(words["truth"][~test])) < 2:
+def score_split(words: Words, protocol: Protocol, split: int) -> np.ndarray:
+    """Target scores, and NaN for the words trained on.
+
+    A fifth of each person's trials is held out, which also keeps the class ratio. The split's number is its seed.
+    """
+    random = np.random.default_rng(split)
+    test = np.zeros(len(words.trials), bool)
+    for person in np.unique(words.people):
+        trials = random.permutation(np.unique(words.trials[words.people == person]))
+        held_out = trials[: max(round(_HELD_OUT * len(trials)), 1)]
+        test |= np.isin(words.trials, held_out)
+    training = words.where(~test)
+    if len(set(training.is_target)) < 2:
         raise BciError("A tag has too few words to train on. Record more, or lower --shortest-word.")
-    estimator = make_estimator(protocol, preprocessing_for(protocol, 250))
-    estimator.fit(words["epochs"][~test], words["truth"][~test], words["trials"][~test])
+    estimator = make_estimator(protocol, design_preprocessing(protocol, _COMMON_RATE_HZ))
+    estimator.fit(training.epochs, training.is_target, training.trials)
     scores = np.full(len(test), np.nan)
-    scores[test] = estimator.decision_function(words["epochs"][test])
+    scores[test] = estimator.decision_function(words.epochs[test])
     return scores
 
 
-def _row(tag: str, person: str, words: dict[str, np.ndarray], scores: np.ndarray, count: int) -> dict[str, Any]:
-    theirs = (words["people"] == person) | (not person)
-    truth, scores = words["truth"][theirs], scores[:, theirs]
+def _describe_scores(words: Words, scores: np.ndarray, person: str | None, permutation_count: int) -> TagRow:
+    """`words` have one tag, and `scores` are splits by words."""
     tested = ~np.isnan(scores)
-    labels, values = np.broadcast_to(truth, scores.shape)[tested], scores[tested]
-    right, both = (values > 0) == labels, len(set(labels)) == 2
-    return {
-        "tag": tag,
-        "participant": person or None,
-        "words": len(truth),
-        "accuracy": float(right.mean()),
-        "always_nontarget": float(1 - labels.mean()),
-        "balanced_accuracy": float(right[labels].mean() + right[~labels].mean()) / 2 if both else None,
-        "auc": float(roc_auc_score(labels, values)) if both else None,
-        "p_value": permutations.against_chance(
-            truth, np.where(tested, scores > 0, np.nan), words["people"][theirs], count
-        ),
-    }
+    is_target = np.broadcast_to(words.is_target, scores.shape)[tested]
+    is_right = (scores[tested] > 0) == is_target
+    has_both = len(set(is_target)) == 2
+    guesses = np.where(tested, scores > 0, np.nan)
+    return TagRow(
+        tag=str(words.tags[0]),
+        participant=person,
+        words=len(words.tags),
+        accuracy=float(is_right.mean()),
+        always_nontarget=float(1 - is_target.mean()),
+        balanced_accuracy=float(is_right[is_target].mean() + is_right[~is_target].mean()) / 2 if has_both else None,
+        auc=float(roc_auc_score(is_target, scores[tested])) if has_both else None,
+        p_value=permutations.against_chance(words.is_target, guesses, words.people, permutation_count),
+    )
 
 
-def tag_statistics(
-    words: dict[str, np.ndarray], protocol: Protocol, options: Options, runner: Runner
-) -> dict[str, Any]:
-    """Rows without a participant are those of everyone together."""
-    seconds = words["seconds"] + 0.005  # markers follow the sound card's clock, which drifts
-    kept = seconds >= options.shortest_word_s
-    if not kept.any():
+def _score_tag(words: Words, protocol: Protocol, options: Options, runner: Runner) -> list[TagRow]:
+    """Everyone together, and then each person."""
+    tasks = [partial(score_split, words, protocol, split) for split in range(options.splits)]
+    scores = np.array(runner.run_or_raise(f"Tag {words.tags[0]}, {protocol.decoding.decoder}", tasks))
+    rows = [_describe_scores(words, scores, None, options.permutations)]
+    for person in np.unique(words.people).tolist():
+        theirs = words.people == person
+        rows.append(_describe_scores(words.where(theirs), scores[:, theirs], person, options.permutations))
+    return rows
+
+
+def compare_tags(words: Words, protocol: Protocol, options: Options, runner: Runner) -> TagResults:
+    seconds = words.seconds + _CLOCK_DRIFT_S
+    kept = words.where(seconds >= options.shortest_word_s)
+    if not len(kept.tags):
         raise BciError(f"No word lasts {options.shortest_word_s:g} s. Lower --shortest-word.")
-    tags, people = (sorted(set(words[key][kept].tolist())) for key in ("tags", "people"))
-    rows, count = [], options.permutations
-    for tag in tags:
-        group = {key: values[kept & (words["tags"] == tag)] for key, values in words.items()}
-        tasks = [(split_scores, group, protocol, split) for split in range(options.splits)]
-        scores = runner.run(f"Tag {tag}, {protocol.decoding.decoder}", tasks)
-        if failure := next((result for result in scores if isinstance(result, Failure)), None):
-            raise BciError(failure.reason)
-        rows += [_row(tag, who, group, np.array(scores), count) for who in ("", *sorted(set(group["people"].tolist())))]
-    short = {"words": len(kept), "under_two_seconds": int(np.sum(seconds < PUBLISHED_SHORTEST_S))}
-    result = {"decoder": protocol.decoding.decoder, **short, "dropped": int(np.sum(~kept)), "scores": rows}
-    cells = {(row["participant"], row["tag"]): row["accuracy"] for row in rows}
-    table = np.array([[cells[who, tag] for tag in tags] for who in people if all((who, tag) in cells for tag in tags)])
-    if len(table) < 2 or len(tags) < 2:
-        return {**result, "permanova": None, "pairs": []}
-    across = dict(zip(("pseudo_f", "p_value"), permutations.permanova(table, count)))
-    return {**result, "permanova": across, "pairs": permutations.pairwise(table, tags, count)}
+    rows = []
+    for tag in np.unique(kept.tags):
+        rows += _score_tag(kept.where(kept.tags == tag), protocol, options, runner)
+    scores = make_frame(TagRow, rows)
+    of_people = scores[scores["participant"].notna()]
+    accuracies = of_people.pivot(index="participant", columns="tag", values="accuracy").dropna()
+    permanova = None
+    if min(accuracies.shape) >= 2:
+        permanova = Permanova(*permutations.permanova(accuracies.to_numpy(), options.permutations))
+    return TagResults(
+        decoder=protocol.decoding.decoder,
+        words=len(words.tags),
+        under_two_seconds=int(np.count_nonzero(seconds < PUBLISHED_SHORTEST_S)),
+        dropped=len(words.tags) - len(kept.tags),
+        scores=scores,
+        permanova=permanova,
+        pairs=compare_pairs(accuracies, options.permutations),
+    )

@@ -4,24 +4,25 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.common.rig_file import update_rig, write_first_rig
+from bci_app.decoding.feeding import Samples
 from bci_app.loop import checks
-from bci_app.loop.checks import Finding
+from bci_app.loop.checks import Finding, Level
 from bci_app.loop.operator import Operator
 from bci_app.loop.safety.arming import DIAL
-from bci_app.loop.watchdog import Watchdog
+from bci_app.loop.safety.eeg import EegFlow, Trouble
 from bci_app.paradigms.catalogue import built_in, load_protocol
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import find_layout
+from bci_app.workflows.devices import find_amplifier, open_devices
 from bci_app.workflows.readiness import SCREEN, STIMULATOR, find_obstacles
+from bci_app.workflows.setup import Setup
 from bci_app.workflows.sound_check import SoundTests, check_sound
-from bci_app.workflows.wiring import Setup, find_amplifier, open_devices
 from hardware import lsl
 from hardware.clock import Clock, LslClock
 from hardware.display import window_possible
@@ -32,19 +33,34 @@ from hardware.stimulators.devices import HASOMED, open_port
 from hardware.stimulators.port import serial_ports
 
 _MOST_OFFERED = 5
+_A_DAYS_RECORDING_S = 7200
 
 
-def survey(setup: Setup) -> tuple[list[str], list[Any], list[SoundDevice]]:
-    """Lines on what is there, the amplifiers, and the sound cards. No serial port is opened."""
-    lsl.library(setup.rig.lsl.network)
+@dataclass(frozen=True)
+class _Survey:
+    lines: list[str]  # on all that is there
+    amplifiers: list[str]  # the names of the EEG streams
+    cards: list[SoundDevice]
+
+
+def _list_found(kind: str, descriptions: Sequence[str]) -> list[str]:
+    if not descriptions:
+        return [f"{kind}s: none"]
+    return [f"{kind}: {description}" for description in descriptions]
+
+
+def _survey(rig: Rig) -> _Survey:
+    """No serial port is opened."""
+    lsl.library(network=rig.lsl.network)
     streams = lsl.visible_streams(1.0)
     devices = []
     with suppress(DeviceError):
         devices = output_devices()
-    lines = [f"Stream: {lsl.describe(info)}" for info in streams] or ["Streams: none"]
-    lines += [f"Sound device: {device}" for device in devices] or ["Sound devices: none"]
-    lines += [f"Serial port: {name} ({what})" for name, what in serial_ports()] or ["Serial ports: none"]
-    return lines, lsl.matching(streams, "EEG", "", ""), likely_cards(devices)
+    lines = _list_found("Stream", [lsl.describe(info) for info in streams])
+    lines += _list_found("Sound device", [str(device) for device in devices])
+    lines += _list_found("Serial port", [f"{name} ({what})" for name, what in serial_ports()])
+    amplifiers = [info.name() for info in lsl.matching(streams, "EEG", "", "")]
+    return _Survey(lines, amplifiers, likely_cards(devices))
 
 
 def _with_card(rig: Rig, card: SoundDevice) -> Rig:
@@ -67,47 +83,53 @@ def _choose_card(operator: Operator, cards: Sequence[SoundDevice]) -> SoundDevic
 
 def _complete_rig(setup: Setup, rig_path: Path) -> tuple[Setup, list[Finding]]:
     """Write a first rig file from what is found, or give one that names no sound card the card that is there."""
-    seen, amplifiers, cards = survey(setup)
-    setup.operator.say("\n".join(seen))
+    survey = _survey(setup.rig)
+    setup.operator.say("\n".join(survey.lines))
     rig = setup.rig
-    if not rig.sound.device and (card := _choose_card(setup.operator, cards)):
+    if not rig.sound.device and (card := _choose_card(setup.operator, survey.cards)):
         rig = _with_card(rig, card)
     if not rig_path.exists():
-        if not rig.eeg.stream and len(amplifiers) == 1:
-            rig = rig.with_overrides(eeg={"stream": amplifiers[0].name()})
-        write_first_rig(rig_path, rig, seen)
+        if not rig.eeg.stream and len(survey.amplifiers) == 1:
+            rig = rig.with_overrides(eeg={"stream": survey.amplifiers[0]})
+        write_first_rig(rig_path, rig, survey.lines)
         text = f"{rig_path} was written from what was found. Read it through once"
     elif rig.sound != setup.rig.sound:
         update_rig(rig_path, sound=rig.sound.model_dump(include={"device", "host_api", "channels"}))
         text = f'"{rig.sound.device}" was entered in {rig_path} as the sound card'
     else:
         return setup, []
-    return replace(setup, rig=rig), [Finding("pass", "Rig file", text)]
+    return replace(setup, rig=rig), [Finding(Level.PASS, "Rig file", text)]
 
 
 def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Iterator[Finding]:
-    header, watchdog, chunks = eeg.header, Watchdog(setup.rig.eeg.stall_s, True, clock.now()), []
-    layout, end, stalled = find_layout(header, setup.rig.eeg), clock.now() + seconds, False
+    header = eeg.header
+    layout = find_layout(header, setup.rig.eeg)
+    flow = EegFlow(setup.rig.eeg.stall_s, clock.now(), on_our_clock=True)
+    end = clock.now() + seconds
+    chunks: list[Samples] = []
+    has_stalled = False
     setup.operator.say(f'Listening to "{header.name}" for {seconds:g} s. The participant should keep still.')
     while clock.now() < end:
         clock.sleep(0.02)
         setup.operator.switch.check()
         while chunk := eeg.pull(0.0):
-            chunks.append(chunk)
-            watchdog.saw(chunk[1], clock.now())
-        stalled |= bool(chunks) and "arriving" in watchdog.trouble(clock.now())
-    if sum(len(stamps) for _, stamps in chunks) < header.rate_hz:
+            chunks.append(Samples(*chunk))
+            flow.note_arrival(chunks[-1].stamps, clock.now())
+        if chunks and flow.find_trouble(clock.now()) is Trouble.NO_EEG:
+            has_stalled = True
+    if sum(len(chunk.stamps) for chunk in chunks) < header.rate_hz:
         raise BciError(f'"{header.name}" is there, but sends too little EEG. Start it streaming.')
-    samples, stamps = map(np.concatenate, zip(*chunks))
-    yield Finding("pass", "EEG", f'"{header.name}", {len(layout.eeg)} EEG channels among {len(layout.labels)}')
-    if stalled:
-        yield Finding(
-            "warning", "Stalls", "the stream paused for long enough to end a trial", "Bring the receiver nearer."
-        )
+    samples = layout.microvolts(np.concatenate([chunk.samples for chunk in chunks]))
+    stamps = np.concatenate([chunk.stamps for chunk in chunks])
+    yield Finding(Level.PASS, "EEG", f'"{header.name}", {len(layout.eeg)} EEG channels among {len(layout.labels)}')
+    if has_stalled:
+        text = "the stream paused for long enough to end a trial"
+        yield Finding(Level.WARNING, "Stalls", text, "Bring the receiver nearer.")
     yield from checks.check_timing(stamps, header.rate_hz)
-    yield from checks.check_channels(layout.microvolts(samples)[:, layout.columns], layout.channels, header.rate_hz)
-    yield checks.check_disk(setup.sessions, checks.recording_bytes(len(layout.labels), header.rate_hz, 7200))
-    watchdog.check_clock(header.name)
+    yield from checks.check_channels(samples[:, layout.columns], layout.channels, header.rate_hz)
+    day_bytes = checks.estimate_recording_bytes(len(layout.labels), header.rate_hz, _A_DAYS_RECORDING_S)
+    yield checks.check_disk(setup.sessions, day_bytes)
+    flow.check_clock(header.name)
 
 
 def check_eeg(setup: Setup, seconds: float, rig_path: Path | None = None) -> Iterator[Finding]:
@@ -121,33 +143,35 @@ def check_eeg(setup: Setup, seconds: float, rig_path: Path | None = None) -> Ite
         stream = find_amplifier(setup, timeout_s=3)
         if rig_path and not lsl.matching([stream], "EEG", setup.rig.eeg.stream, setup.rig.eeg.host):
             update_rig(rig_path, eeg={"stream": stream.name(), "host": ""})
-            yield Finding("pass", "Rig file", f'{rig_path} now names the stream "{stream.name()}"')
+            yield Finding(Level.PASS, "Rig file", f'{rig_path} now names the stream "{stream.name()}"')
         with closing(EegInlet(stream)) as inlet:
             yield from _listen(inlet, LslClock(), setup, seconds)
     except (BciError, DeviceError) as error:
-        yield Finding.of(error, "EEG")
+        yield Finding.from_error(error, "EEG")
 
 
 def _check_stimulator(rig: Rig) -> Finding:
     settings = rig.stimulator
     if not (settings.device and settings.port):
-        return Finding("pass", STIMULATOR, "none is set; only the fingers protocol needs one")
+        return Finding(Level.PASS, STIMULATOR, "none is set; only the fingers protocol needs one")
     try:
         open_port(settings.device, settings.port, settings.baud).close()
     except DeviceError as error:
-        return Finding.of(error, STIMULATOR)
+        return Finding.from_error(error, STIMULATOR)
     text = f"{settings.port} opens, and nothing was sent to it"
     if settings.device in HASOMED:
-        return Finding("pass", STIMULATOR, f"{text}; the limit is {settings.max_current_ma:g} mA")
-    return Finding("warning", STIMULATOR, text, f"{DIAL} Read the dials before each session.")
+        return Finding(Level.PASS, STIMULATOR, f"{text}; the limit is {settings.max_current_ma:g} mA")
+    return Finding(Level.WARNING, STIMULATOR, text, f"{DIAL} Read the dials before each session.")
 
 
 def _check_screen(rig: Rig) -> Finding:
     if not rig.display.screen:
-        return Finding("pass", SCREEN, "none is wanted; sessions run eyes-free")
+        return Finding(Level.PASS, SCREEN, "none is wanted; sessions run eyes-free")
     if window_possible():
-        return Finding("pass", SCREEN, "a window can be opened")
-    return Finding("warning", SCREEN, "no window can be opened", "Use a desktop, or set screen = 0 under [display].")
+        return Finding(Level.PASS, SCREEN, "a window can be opened")
+    return Finding(
+        Level.WARNING, SCREEN, "no window can be opened", "Use a desktop, or set screen = 0 under [display]."
+    )
 
 
 @dataclass(frozen=True)
@@ -157,7 +181,7 @@ class Checked:
 
     @property
     def passed(self) -> bool:
-        return all(finding.level != "failure" for finding in self.findings)
+        return all(finding.level is not Level.FAILURE for finding in self.findings)
 
     @property
     def ready_for(self) -> list[str]:
@@ -192,5 +216,5 @@ def check(setup: Setup, rig_path: Path, seconds: float, sound_tests: SoundTests,
     obstacles = {protocol.name: find_obstacles(setup, protocol, findings) for protocol in protocols}
     if wanted and obstacles[wanted.name]:
         text = f"{wanted.name} cannot run, as {' and '.join(obstacles[wanted.name])}"
-        note([Finding("failure", "Protocol", text, f"Put that right in {rig_path}, or choose another protocol.")])
+        note([Finding(Level.FAILURE, "Protocol", text, f"Put that right in {rig_path}, or choose another protocol.")])
     return Checked(findings, obstacles)

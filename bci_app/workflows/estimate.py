@@ -7,47 +7,55 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
+from bci_app.decoding.figures import Figures, describe_figures
 from bci_app.decoding.training import cross_validate
-from bci_app.decoding.verdict import ALPHA, USABLE, describe
+from bci_app.decoding.verdict import ALPHA, USABLE
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.storage.session import Session
-from bci_app.workflows.models import protocol_of
+from bci_app.workflows.models import read_protocol
 
+Estimate = dict[str, Figures]  # by condition
 _LEAST_TRIALS = 24  # and twice that before an estimate that has stopped rising is believed
+_EARLIER_SHARE = 0.7  # of the trials, for an estimate to count as an earlier one
+_LEAST_RISE = 0.02
 
 
-def estimate(session: Session) -> dict[str, dict[str, Any]]:
-    protocol, folders = protocol_of(session), session.info.get("pooled_with", ())
+def estimate(session: Session) -> Estimate:
+    protocol = read_protocol(session)
     if protocol.decoding.decoder == "eegnet":  # too slow for a break
         protocol = with_overrides(protocol, decoding={"decoder": "auto"})
-    recordings = [part for one in (session, *map(Session.open, folders)) for part in one.recordings()]
-    return cross_validate(recordings, protocol, session.info["rig"]["eeg"]["mains_hz"])
+    sessions = [session, *map(Session.open, session.info.pooled_with)]
+    recordings = [recording for one in sessions for recording in one.recordings()]
+    return cross_validate(recordings, protocol, session.info.mains_hz)
 
 
-def advice(history: Sequence[dict[str, dict[str, Any]]], conditions: int) -> str:
-    """There is enough once every condition is surely usable, or is above chance and has stopped rising."""
+def _suffices(history: Sequence[Figures]) -> bool:
+    """Whether one condition is surely usable, or is above chance and has stopped rising."""
+    now = history[-1]
+    trials = now.get("trials", 0)
+    if now["p_value"] >= ALPHA or trials < _LEAST_TRIALS:
+        return False
+    if now["interval"][0] >= USABLE:
+        return True
+    earlier = [old["accuracy"] for old in history if "accuracy" in old and old["trials"] <= _EARLIER_SHARE * trials]
+    return trials >= 2 * _LEAST_TRIALS and bool(earlier) and now["accuracy"] < earlier[-1] + _LEAST_RISE
 
-    def suffices(name: str, now: dict[str, Any]) -> bool:
-        if now["p_value"] >= ALPHA or now.get("trials", 0) < _LEAST_TRIALS:
-            return False
-        earlier = [
-            old[name]["accuracy"]
-            for old in history
-            if name in old and old[name].get("trials", 0) <= 0.7 * now["trials"] and "accuracy" in old[name]
-        ]
-        level = now["trials"] >= 2 * _LEAST_TRIALS and bool(earlier) and now["accuracy"] < earlier[-1] + 0.02
-        return bool(now["interval"][0] >= USABLE or level)
 
+def advise(history: Sequence[Estimate], conditions: int) -> str:
+    """The latest figures, and whether every one of the protocol's conditions has trials enough."""
     latest = history[-1]
-    enough = len(latest) >= conditions and all(suffices(name, result) for name, result in latest.items())
-    figures = " ".join(f"{describe(name, result)}." for name, result in latest.items())
-    return f"{figures} {'That is enough: you may end the calibration early.' if enough else 'Go on.'}"
+    sentences = [f"{describe_figures(name, figures)}." for name, figures in latest.items()]
+    histories = [[old[name] for old in history if name in old] for name in latest]
+    if len(latest) >= conditions and all(map(_suffices, histories)):
+        sentences.append("That is enough: you may end the calibration early.")
+    else:
+        sentences.append("Go on.")
+    return " ".join(sentences)
 
 
 def _lower_priority(pid: int) -> None:
@@ -62,25 +70,26 @@ def _lower_priority(pid: int) -> None:
 
 class RunningEstimate:
     def __init__(self, session: Session, conditions: int) -> None:
-        self._session, self._conditions = session, conditions
+        self._session = session
+        self._conditions = conditions
         self._process: subprocess.Popen[bytes] | None = None
-        self._history: list[dict[str, dict[str, Any]]] = []
+        self._history: list[Estimate] = []
 
     def start(self, tell: Callable[[str], None]) -> None:
         """Returns at once, and does nothing while the last one is still running."""
         if self._process and self._process.poll() is None:
             return
         command = [sys.executable, "-m", __name__, str(self._session.folder.resolve())]
-        process = self._process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        )
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        self._process = process
         _lower_priority(process.pid)
 
         def wait() -> None:
-            output = process.communicate()[0]
-            if process.returncode == 0 and (results := json.loads(output)):
+            output, _ = process.communicate()
+            results = json.loads(output) if process.returncode == 0 else None
+            if results:
                 self._history.append(results)
-                tell(advice(self._history, self._conditions))
+                tell(advise(self._history, self._conditions))
 
         threading.Thread(target=wait, name="estimate", daemon=True).start()
 

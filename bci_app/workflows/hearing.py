@@ -8,15 +8,15 @@ from pathlib import Path
 from bci_app.common.rig import Levels
 from bci_app.common.rig_file import update_rig
 from bci_app.common.text import quote_argument
-from bci_app.loop.checks import Finding
+from bci_app.loop.checks import Finding, Level
 from bci_app.loop.operator import Operator
+from bci_app.paradigms.protocol import EARS
 from bci_app.storage.levels import newest_levels, save_levels
-from bci_app.workflows.wiring import Setup
+from bci_app.workflows.setup import Setup
 from hardware.clock import Clock
 from hardware.sound import OUTPUTS, Sound
 from stimuli.tones import place_on_outputs, train
 
-EARS = ("left_ear", "right_ear")
 START_LEVEL = 0.05
 _QUIETEST_LEVEL = 0.002
 _LOUD_LEVEL = 0.5
@@ -75,11 +75,11 @@ def _try_output(
         )
         if answer == "good":
             chosen[name] = level
-            return Finding("pass", where.capitalize(), f"confirmed at level {level:.2f}")
+            return Finding(Level.PASS, where.capitalize(), f"confirmed at level {level:.2f}")
         if answer in ("elsewhere", "nothing"):
             text = "it came out elsewhere" if answer == "elsewhere" else "nothing came out"
             remedy = f"Check the cable and the card's volume, or correct {name} under [sound.channels]."
-            return Finding("failure", where.capitalize(), text, remedy)
+            return Finding(Level.FAILURE, where.capitalize(), text, remedy)
         if answer == "quieter":
             level = round(max(level / _STEP, _QUIETEST_LEVEL), 4)
         elif answer == "louder":
@@ -94,14 +94,14 @@ def choose_levels(
 ) -> Iterator[Finding]:
     operator = setup.operator
     if not operator.confirm(_TURN_DOWN, operator.idle):
-        yield Finding("warning", "Levels", "no sound was played", "Turn the card down, then run bci check again.")
+        yield Finding(Level.WARNING, "Levels", "no sound was played", "Turn the card down, then run bci check again.")
         return
     chosen: dict[str, float] = {}
     for name in outputs:
         start = min(START_LEVEL, getattr(setup.rig.sound.levels, name))
         yield _try_output(card, clock, operator, name, start, chosen)
     for risk in describe_risks(chosen):
-        yield Finding("warning", "Hearing", risk, f"{_NO_PRESSURE} Measure it with a sound level meter.")
+        yield Finding(Level.WARNING, "Hearing", risk, f"{_NO_PRESSURE} Measure it with a sound level meter.")
     if len(chosen) == len(outputs):
         yield from _keep(setup, rig_path, participant, chosen)
 
@@ -114,12 +114,12 @@ def _keep(setup: Setup, rig_path: Path, participant: str, chosen: Mapping[str, f
     lowered = {name: min(in_rig[name], quieter_ear if name in EARS else level) for name, level in chosen.items()}
     if any(level < in_rig[name] for name, level in lowered.items()):
         update_rig(rig_path, sound={"levels": lowered})
-        yield Finding("pass", "Default levels", f"lowered in {rig_path}, for participants without their own")
+        yield Finding(Level.PASS, "Default levels", f"lowered in {rig_path}, for participants without their own")
     if participant:
         path = save_levels(setup.sessions, participant, sound.device, Levels(**{**in_rig, **chosen}))
-        yield Finding("pass", "Levels", f'kept for "{participant}" in {path}')
+        yield Finding(Level.PASS, "Levels", f'kept for "{participant}" in {path}')
     else:
-        yield Finding("warning", "Levels", "kept for nobody", "To keep them for a person, add --participant ID.")
+        yield Finding(Level.WARNING, "Levels", "kept for nobody", "To keep them for a person, add --participant ID.")
 
 
 def with_own_levels(setup: Setup, participant: str, outputs: Sequence[str]) -> Setup:
@@ -135,4 +135,4 @@ def with_own_levels(setup: Setup, participant: str, outputs: Sequence[str]) -> S
         )
     for risk in describe_risks({name: getattr(levels, name) for name in outputs}):
         setup.operator.say(f"Warning. At these levels {risk}. {_NO_PRESSURE}")
-    return replace(setup, rig=setup.rig.with_overrides(sound={"levels": levels.model_dump()}))
+    return setup.with_rig(sound={"levels": levels.model_dump()})

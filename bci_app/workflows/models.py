@@ -1,106 +1,126 @@
 """Training from files, and finding models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime
-from functools import cache
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.files import find_unused_path
 from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model, save_model
-from bci_app.decoding.training import train
-from bci_app.paradigms.catalogue import from_dict, with_overrides
+from bci_app.decoding.training import Progress, train
+from bci_app.decoding.verdict import CleaningNote
+from bci_app.paradigms.catalogue import protocol_from_table, with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session, find_sessions, participant_folder, read_input
 from bci_app.storage.source import ReadOptions
 
 
-def protocol_of(session: Session) -> Protocol:
-    return from_dict(session.info["protocol"], str(session.folder / "session.json"))
+def read_protocol(session: Session) -> Protocol:
+    return protocol_from_table(session.info.protocol, str(session.folder / "session.json"))
 
 
-def _cleanings(recordings: Sequence[Recording], protocol: Protocol) -> Callable[[frozenset[int]], Any]:
+class _FoldCleaner:
     """Fits ICA and ADJUST to all trials but the given ones, so that each fold gets a cleaning of its own."""
-    from bci_app.analysis import cleaning, offline
 
-    examples, rate_hz = offline.epochs_of(recordings, protocol)
-    if len(set(examples.trials)) < 3:
-        raise BciError(
-            "Cleaning cannot be cross-validated on fewer than three trials. Add recordings, or drop --clean."
-        )
+    def __init__(self, recordings: Sequence[Recording], protocol: Protocol) -> None:
+        from bci_app.analysis import cleaning, offline  # they need MNE, which is slow to import
 
-    @cache
-    def fit(held_out: frozenset[int]) -> cleaning.Cleaning:
-        epochs = examples.epochs[[trial not in held_out for trial in examples.trials]]
-        return cleaning.fit_cleaning(epochs, rate_hz, examples.channels, spare_back=True)
+        self._examples, self._rate_hz = offline.cut_epochs(recordings, protocol)
+        if len(set(self._examples.trials)) < 3:
+            raise BciError(
+                "Cleaning cannot be cross-validated on fewer than three trials. Add recordings, or drop --clean."
+            )
+        self._fit_cleaning = cleaning.fit_cleaning
+        self._fitted: dict[frozenset[int], cleaning.Cleaning] = {}
 
-    return fit
+    def fit_matrix(self, held_out: frozenset[int]) -> np.ndarray:
+        if held_out not in self._fitted:
+            examples = self._examples
+            epochs = examples.epochs[[trial not in held_out for trial in examples.trials]]
+            self._fitted[held_out] = self._fit_cleaning(epochs, self._rate_hz, examples.channels, spare_back=True)
+        return self._fitted[held_out].matrix
+
+    def describe_whole(self) -> CleaningNote:
+        whole = self._fitted[frozenset()]
+        return CleaningNote(ica=whole.method, removed=[" and ".join(kinds) for kinds in whole.removed.values()])
+
+
+def _choose_protocol(given: Protocol | None, sessions: Sequence[Session]) -> Protocol:
+    if given is None and not sessions:
+        raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
+    protocol = given or read_protocol(sessions[0])
+    for session in sessions:
+        if protocol.presents and session.info.paradigm != protocol.paradigm:
+            raise BciError(f"A {session.info.paradigm} session cannot train a {protocol.paradigm} model. Leave it out.")
+    return protocol
 
 
 def train_from(
-    inputs: Sequence[Path],
+    paths: Sequence[Path],
     protocol: Protocol | None = None,
     options: ReadOptions | None = None,
-    progress: Callable[[float, float], None] = lambda done, total: None,
+    progress: Progress = lambda done, total: None,
+    *,
     clean: bool = False,
-    **changes: Any,
+    **overrides: object,
 ) -> Model:
-    """Without a protocol, that of the first session is taken. `changes` are laid over it."""
-    opened = [read_input(path, options) for path in inputs]
-    sessions = [session for session, _ in opened if session]
-    if protocol is None and not sessions:
-        raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
-    protocol = with_overrides(protocol or protocol_of(sessions[0]), **changes)
-    if protocol.presents and (others := {s.info["protocol"]["paradigm"] for s in sessions} - {protocol.paradigm}):
-        raise BciError(f"A {others.pop()} session cannot train a {protocol.paradigm} model. Leave it out.")
-    recordings = [recording for _, parts in opened for recording in parts]
-    mains_hz = sessions[0].info["rig"]["eeg"]["mains_hz"] if sessions else (options or ReadOptions()).eeg.mains_hz
-    recorded = max((s.info["started"] for s in sessions), default="")
-    fit = _cleanings(recordings, protocol) if clean else None
+    """Without a protocol, that of the first session is taken. `overrides` are laid over it."""
+    inputs = [read_input(path, options) for path in paths]
+    sessions = [one.session for one in inputs if one.session]
+    recordings = [recording for one in inputs for recording in one.recordings]
+    protocol = with_overrides(_choose_protocol(protocol, sessions), **overrides)
+    cleaner = _FoldCleaner(recordings, protocol) if clean else None
     model = train(
-        recordings, protocol, mains_hz, recorded, progress, (lambda trials: fit(trials).matrix) if fit else None
+        recordings,
+        protocol,
+        mains_hz=sessions[0].info.mains_hz if sessions else (options or ReadOptions()).eeg.mains_hz,
+        recorded=max(session.info.started for session in sessions).isoformat() if sessions else "",
+        progress=progress,
+        cleaner=cleaner.fit_matrix if cleaner else None,
     )
-    cleaned = {}
-    if fit:
-        whole = fit(frozenset())
-        cleaned["cleaning"] = {"ica": whole.method, "removed": [" and ".join(why) for why in whole.removed.values()]}
-    notes = [f"{recording.name}: {warning}" for recording in recordings for warning in recording.warnings]
-    simulated = any(session.info.get("simulated") for session in sessions)
-    verdict = {**model.verdict, **cleaned, "warnings": [*model.verdict["warnings"], *notes], "simulated": simulated}
-    latency_s = sessions[0].info["rig"]["eeg"]["latency_s"] if sessions else None
-    return replace(model, verdict=verdict, eeg_latency_s=latency_s)
+    verdict = model.verdict
+    if cleaner:
+        verdict["cleaning"] = cleaner.describe_whole()
+    for recording in recordings:
+        verdict["warnings"] += [f"{recording.name}: {warning}" for warning in recording.warnings]
+    verdict["simulated"] = any(session.info.is_simulated for session in sessions)
+    return replace(model, eeg_latency_s=sessions[0].info.eeg_latency_s if sessions else None)
 
 
-def keep_model(session: Session, model: Model) -> Path:
-    path = find_unused_path(session.folder / "model.bcimodel")
-    save_model(model, path)
-    return path
+def keep_model(session: Session, model: Model) -> None:
+    save_model(model, find_unused_path(session.folder / "model.bcimodel"))
 
 
-def newest_model(root: Path, participant: str, paradigm: str | None, simulated: bool) -> Path:
-    """A rehearsal's model never serves a person."""
-    folders = find_sessions(participant_folder(root, participant))
-    sessions = [Session.open(folder) for folder in folders if "-calibration" in folder.name]
-    trained = [session for session in sessions if session.model_path and session.info["mode"] == "calibration"]
-    trained = [session for session in trained if paradigm in (None, session.info["protocol"]["paradigm"])]
-    trained = [session for session in trained if simulated or not session.info.get("simulated")]
-    if not trained:
-        what = f"{paradigm} " if paradigm else ""
-        raise BciError(
-            f'Participant "{participant}" has no {what}model in {root}. Run bci calibrate first, or pass --model.'
-        )
-    path = max(trained, key=lambda session: datetime.fromisoformat(session.info["started"])).model_path
-    assert path is not None
-    return path
-
-
-def model_of(session: Session) -> Model | None:
+def load_kept_model(session: Session) -> Model | None:
     return load_model(session.model_path) if session.model_path else None
 
 
-def is_from_another_day(model: Model) -> bool:
-    return bool(model.recorded) and datetime.fromisoformat(model.recorded).astimezone().date() != date.today()
+def find_newest_model(root: Path, participant: str, paradigm: str | None, *, simulated: bool) -> Path:
+    """A rehearsal's model never serves a person."""
+    models = {}
+    for folder in find_sessions(participant_folder(root, participant)):
+        if "-calibration" not in folder.name:
+            continue
+        session = Session.open(folder)
+        info = session.info
+        suits = paradigm in (None, info.paradigm) and (simulated or not info.is_simulated)
+        if session.model_path and info.is_calibration and suits:
+            models[session.model_path] = info.started
+    if not models:
+        what = f"{paradigm} model" if paradigm else "model"
+        raise BciError(
+            f'Participant "{participant}" has no {what} in {root}. Run bci calibrate first, or pass --model.'
+        )
+    return max(models, key=models.__getitem__)
+
+
+def needs_recentring(model: Model) -> bool:
+    """By default, an auto model from another day does."""
+    if not model.recorded or model.protocol.decoding.decoder != "auto":
+        return False
+    return datetime.fromisoformat(model.recorded).astimezone().date() != date.today()

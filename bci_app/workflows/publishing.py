@@ -1,7 +1,6 @@
 """Putting a recording or the simulated participant on LSL."""
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -29,31 +28,41 @@ class Replay:
     """
 
     def __init__(self, recording: Recording, name: str = "bci-replay") -> None:
-        self.eeg_stream, self.marker_stream = name, f"{name}-markers"
-        self._recording, count = recording, len(recording.channels)
-        header = StreamHeader(name, recording.rate_hz, recording.channels, ("EEG",) * count, ("microvolts",) * count)
-        self._eeg, self._markers = lsl.EegOutlet(header), lsl.TextOutlet(self.marker_stream, "Markers")
+        self.eeg_stream = name
+        self.marker_stream = f"{name}-markers"
         self.stopping = threading.Event()
+        count = len(recording.channels)
+        header = StreamHeader(
+            name, recording.rate_hz, recording.channels, types=("EEG",) * count, units=("microvolts",) * count
+        )
+        self._recording = recording
+        self._eeg = lsl.EegOutlet(header)
+        self._markers = lsl.TextOutlet(self.marker_stream, "Markers")
 
-    def wait_for_listeners(self, markers_too: bool = True) -> None:
+    def wait_for_listeners(self, *, markers_too: bool = True) -> None:
         while not (self._eeg.has_consumers() and (self._markers.has_consumers() or not markers_too)):
             if self.stopping.wait(0.05):
                 return
 
     def play(self, speed: float = 1.0) -> None:
-        clock, first = LslClock(), self._recording.start
-        began, played, latest = clock.now(), 0.0, first
-        for item in iterate_arrivals(self._recording, 0.02, ahead_s=0.0):
-            if isinstance(item, Marker):
-                self._markers.push(item.text, item.time - first + began)
+        """Returns at the recording's end, or once `stopping` is set."""
+        clock = LslClock()
+        began = clock.now()
+        first = self._recording.start
+        latest = first
+        played_s = 0.0
+        for arrival in iterate_arrivals(self._recording, chunk_s=0.02, ahead_s=0.0):
+            if isinstance(arrival, Marker):
+                self._markers.push(arrival.text, arrival.time - first + began)
                 continue
-            played, latest = played + max(item[1][-1] - latest, 0), item[1][-1]
-            if self.stopping.wait(max(began + played / speed - clock.now(), 0)):
+            played_s += max(arrival.stamps[-1] - latest, 0)  # a jump backwards takes no time
+            latest = arrival.stamps[-1]
+            if self.stopping.wait(max(began + played_s / speed - clock.now(), 0)):
                 return
-            self._eeg.push(item[0], item[1] - first + began)
+            self._eeg.push(arrival.samples, arrival.stamps - first + began)
 
 
-def as_background(recording: Recording) -> np.ndarray:
+def make_background(recording: Recording) -> np.ndarray:
     """The recording without offsets, forwards and then backwards, so that it loops without a step."""
     samples = signal.detrend(np.nan_to_num(recording.samples), axis=0)
     return np.vstack([samples, samples[::-1]])
@@ -64,14 +73,16 @@ def simulate(
     traits: Traits,
     build: Build,
     marker_stream: str,
-    going: Callable[[], bool],
+    seconds: float,
     background: np.ndarray | None = None,
 ) -> None:
-    """Publish until `going` is false, reacting to the marker stream whenever there is one."""
+    """Publish for this long, reacting to the marker stream whenever there is one."""
     clock = LslClock()
-    simulator, inlet = Simulator(clock, protocol, traits, build, background), None
-    with simulator.on_lsl():
-        while going():
+    end = clock.now() + seconds
+    simulator = Simulator(clock, protocol, traits, build, background)
+    inlet = None
+    with simulator.publishing():
+        while clock.now() < end:
             if inlet:
                 for time, text in inlet.pull(0.05):
                     simulator.hear(Marker(time, text))

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from bci_app.loop.checks import Finding
+from bci_app.loop.checks import Finding, Level
 from bci_app.paradigms.protocol import Protocol
+from bci_app.workflows.setup import Setup, fit_to_rig
 from bci_app.workflows.sound_check import SOUND
-from bci_app.workflows.wiring import Setup, fit_to_rig
 
 SCREEN = "Screen"
 STIMULATOR = "Stimulator"
@@ -20,14 +20,14 @@ def find_obstacles(setup: Setup, protocol: Protocol, findings: Sequence[Finding]
     outputs = fit_to_rig(protocol, rig).outputs()
     unconnected = [name.replace("_", " ") for name in outputs if not getattr(rig.sound.channels, name)]
     obstacles = []
-    if outputs and levels.get(SOUND) != "pass":
+    if outputs and levels.get(SOUND) is not Level.PASS:
         obstacles.append("no sound card is ready")
     elif unconnected:
         obstacles.append(f"there is no output for the {' or '.join(unconnected)}")
     if protocol.pulse_every_s() and not (rig.stimulator.device and rig.stimulator.port):
         obstacles.append("no stimulator is set")
-    elif protocol.pulse_every_s() and levels.get(STIMULATOR) == "failure":
+    elif protocol.pulse_every_s() and levels.get(STIMULATOR) is Level.FAILURE:
         obstacles.append("the stimulator's port does not open")
-    if protocol.presents and levels.get(SCREEN) != "pass":
+    if protocol.presents and levels.get(SCREEN) is not Level.PASS:
         obstacles.append("no window can be opened")
     return obstacles

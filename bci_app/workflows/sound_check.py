@@ -7,9 +7,10 @@ from pathlib import Path
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig_file import update_rig
-from bci_app.loop.checks import Finding
+from bci_app.loop.checks import Finding, Level
+from bci_app.workflows.devices import card_settings, open_sound_card
 from bci_app.workflows.hearing import choose_levels
-from bci_app.workflows.wiring import Setup, card_settings, sound_card
+from bci_app.workflows.setup import Setup
 from hardware import loopback
 from hardware.clock import LslClock
 from hardware.errors import DeviceError
@@ -43,10 +44,10 @@ def _measure_latency(setup: Setup, rig_path: Path, source: loopback.Input, outpu
     try:
         trip = loopback.measure(card_settings(setup.rig), output, source)
     except DeviceError as error:
-        return Finding.of(error, "Audio latency")
+        return Finding.from_error(error, "Audio latency")
     update_rig(rig_path, sound={"latency_s": round(trip.latency_s, 6)})
     text = f"{trip.frames} samples round trip, {trip.latency_s * 1e3:.2f} ms beyond the driver's figure"
-    return Finding("pass", "Audio latency", f"{text}; stored in {rig_path}")
+    return Finding(Level.PASS, "Audio latency", f"{text}; stored in {rig_path}")
 
 
 def check_sound(setup: Setup, rig_path: Path, tests: SoundTests) -> Iterator[Finding]:
@@ -54,12 +55,12 @@ def check_sound(setup: Setup, rig_path: Path, tests: SoundTests) -> Iterator[Fin
     connected = tuple(name for name in OUTPUTS if getattr(settings.channels, name))
     if not (settings.device and connected):
         remedy = "Set device under [sound]; attention and intention need it."
-        yield Finding("warning", SOUND, "no device is chosen", remedy)
+        yield Finding(Level.WARNING, SOUND, "no device is chosen", remedy)
         return
     try:
         yield from _check_card(setup, rig_path, tests, connected)
     except (BciError, DeviceError) as error:
-        yield Finding.of(error, SOUND)
+        yield Finding.from_error(error, SOUND)
 
 
 def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tuple[str, ...]) -> Iterator[Finding]:
@@ -70,15 +71,15 @@ def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tupl
         yield _measure_latency(setup, rig_path, tests.loopback_input, getattr(settings.channels, connected[0]))
     elif not settings.latency_s:
         remedy = "Connect the left ear's output to input 1 and run: bci check --loopback 1"
-        yield Finding("warning", "Audio latency", "never measured", remedy)
-    with closing(sound_card(setup.rig, connected, clock)) as card:
+        yield Finding(Level.WARNING, "Audio latency", "never measured", remedy)
+    with closing(open_sound_card(setup.rig, connected, clock)) as card:
         setup.operator.switch.sound = card
         opened = f"{card.width} channels at {card.rate_hz} Hz, and a buffer of {1000 * card.buffer_s:.0f} ms"
-        yield Finding("pass", SOUND, f'"{device.name}" ({device.host_api}) opens with {opened}')
+        yield Finding(Level.PASS, SOUND, f'"{device.name}" ({device.host_api}) opens with {opened}')
         if not card.times_trusted:
             text = "the driver's output times cannot be trusted"
-            yield Finding("warning", "Sound timing", text, "Choose another host_api, or measure with --loopback.")
+            yield Finding(Level.WARNING, "Sound timing", text, "Choose another host_api, or measure with --loopback.")
         if tests.play:
             yield from choose_levels(setup, rig_path, tests.participant, card, clock, connected)
         if card.underruns:
-            yield Finding("warning", "Underruns", str(card.underruns), "Raise buffer_s under [sound].")
+            yield Finding(Level.WARNING, "Underruns", str(card.underruns), "Raise buffer_s under [sound].")

@@ -11,12 +11,12 @@ from platformdirs import user_cache_path
 
 from bci_app.common.errors import BciError, import_extra
 from bci_app.common.files import write_atomically
-from stimuli.speech import file_stem, trim_silence
+from stimuli.speech import make_file_stem, trim_silence
 
 VOICE = "en_US-ljspeech-medium"
 
 
-def _downloaded(say: Callable[[str], None]) -> Path:
+def _fetch_voice(say: Callable[[str], None]) -> Path:
     model = user_cache_path("attention-bci") / f"{VOICE}.onnx"
     if not model.exists():
         download = import_extra("piper.download_voices", "speech", "Making new words").download_voice
@@ -37,23 +37,25 @@ class Synthesiser:
         piper = import_extra("piper", "speech", "Making new words")
         if model and not (model.is_file() and Path(f"{model}.json").is_file()):
             raise BciError(f"A Piper voice is {model} with {model.name}.json beside it. Check the path.")
-        self._voice = piper.PiperVoice.load(model or _downloaded(say))
+        self._voice = piper.PiperVoice.load(model or _fetch_voice(say))
         self._config = piper.SynthesisConfig(noise_scale=0.0, noise_w_scale=0.0)  # the same take every time
         self.rate_hz = self._voice.config.sample_rate
 
     def __call__(self, text: str) -> np.ndarray:
         pause = np.zeros(self.rate_hz // 4)
-        sentences = [
-            trim_silence(s.audio_float_array, self.rate_hz) for s in self._voice.synthesize(text, self._config)
-        ]
-        samples = np.concatenate([part for sentence in sentences for part in (pause, sentence)][1:])
+        pieces = []
+        for sentence in self._voice.synthesize(text, self._config):
+            pieces.append(trim_silence(sentence.audio_float_array, self.rate_hz))
+            pieces.append(pause)
+        samples = np.concatenate(pieces[:-1])
         return 0.8 * samples / np.abs(samples).max()
 
     def write(self, text: str, folder: Path) -> Path:
-        path, content = folder / f"{file_stem(text)}.wav", io.BytesIO()
-        if not file_stem(text):
+        path = folder / f"{make_file_stem(text)}.wav"
+        if not make_file_stem(text):
             raise BciError(f'"{text}" has no letter or digit, so it cannot be spoken. Write it as words.')
         if not path.exists():  # it may be somebody's own recording
+            content = io.BytesIO()
             soundfile.write(content, self(text), self.rate_hz, "PCM_16", format="WAV")
             write_atomically(path, content.getvalue())
         return path

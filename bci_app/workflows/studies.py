@@ -1,68 +1,81 @@
 """Making a simulated study, and evaluating a study."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.decoders import suits
+from bci_app.decoding.training import Progress
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
-from bci_app.storage.session import read_versions
-from bci_app.study.evaluation import Evaluation
-from bci_app.study.inputs import Options, find_items
+from bci_app.study.evaluation import evaluate_paradigm
+from bci_app.study.inputs import Item, Options, find_items
+from bci_app.study.results import Study
 from bci_app.study.tasks import Runner
 from bci_app.workflows import sessions
-from bci_app.workflows.wiring import Setup, Simulation
+from bci_app.workflows.setup import Setup, Simulation
+
+_MOST_PROCESSES = 8
 
 
 def _simulate_person(
     protocol: Protocol, root: Path, person: int, days: int, attention: float, gains: Mapping[str, float]
 ) -> None:
     keenness = float(np.random.default_rng(person).lognormal(0, 0.3))  # the keener also answer better
-    traits = Traits(attention * keenness, mistakes=0.1 / keenness**2, condition_gains=gains)
+    traits = Traits(attention=attention * keenness, mistakes=0.1 / keenness**2, condition_gains=gains)
     setup = Setup(sessions=root, simulation=Simulation(traits, Build(rate_hz=250.0), fast=True))
     for day in range(days):
-        sessions.calibrate(protocol, f"sim{person:02}", setup, 1000 * person + day, train=False)
+        sessions.calibrate(protocol, f"sim{person:02}", setup, seed=1000 * person + day, train=False)
 
 
 def simulate_study(
     protocol: Protocol,
     root: Path,
+    *,
     people: int,
     days: int,
     attention: float,
     gains: Mapping[str, float],
-    progress: Callable[[float, float], None],
+    progress: Progress,
 ) -> None:
-    work = (delayed(_simulate_person)(protocol, root, person + 1, days, attention, gains) for person in range(people))
-    for done, _ in enumerate(Parallel(min(people, 8, cpu_count()), return_as="generator_unordered")(work), 1):
+    parallel = Parallel(min(people, _MOST_PROCESSES, cpu_count()), return_as="generator_unordered")
+    simulate = delayed(_simulate_person)
+    finished = parallel(simulate(protocol, root, person, days, attention, gains) for person in range(1, people + 1))
+    for done, _ in enumerate(finished, 1):
         progress(done, people)
 
 
 def check_output(folder: Path) -> None:
     """An evaluation may replace an evaluation, and nothing else."""
-    if folder.exists() and not (folder / "cache").is_dir() and (folder.is_file() or any(folder.iterdir())):
+    is_evaluation = (folder / "cache").is_dir()
+    if folder.exists() and not is_evaluation and (folder.is_file() or any(folder.iterdir())):
         raise BciError(f"{folder} holds something other than an evaluation. Choose another --output.")
 
 
 def evaluate(
-    inputs: Sequence[Path], options: Options, runner: Runner, protocol: Protocol | None = None, shuffled: bool = False
-) -> dict[str, Any]:
-    items, problems = find_items(inputs, protocol, shuffled)
-    groups: dict[str, list] = {}
+    inputs: Sequence[Path],
+    options: Options,
+    runner: Runner,
+    protocol: Protocol | None = None,
+    *,
+    shuffled: bool = False,
+) -> Study:
+    """`protocol` says what the markers of plain recordings mean."""
+    items, problems = find_items(inputs, protocol, shuffled=shuffled)
+    for decoder in options.decoders:
+        if items and not any(suits(decoder, item.read_protocol()) for item in items):
+            raise BciError(f'Decoder "{decoder}" suits none of these inputs. See bci train --help for the names.')
+    by_paradigm: dict[str, list[Item]] = defaultdict(list)
     for item in items:
-        groups.setdefault(item.protocol().paradigm, []).append(item)
-    if unsuited := [name for name in options.decoders if items and not any(suits(name, i.protocol()) for i in items)]:
-        raise BciError(f'Decoder "{unsuited[0]}" suits none of these inputs. See bci train --help for the names.')
-    results = {name: Evaluation(group, options, runner, problems).results() for name, group in groups.items()}
-    if not any(found["sessions"] for found in results.values()):
-        raise BciError("\n".join(["Nothing could be evaluated.", *(f"{p['input']}: {p['reason']}" for p in problems)]))
-    settings = {**asdict(options), "shuffled": shuffled, "versions": read_versions()}
-    simulated = any(item.simulated for item in items)
-    return {"format": 1, "simulated": simulated, "settings": settings, "problems": problems, "paradigms": results}
+        by_paradigm[item.read_protocol().paradigm].append(item)
+    results = {name: evaluate_paradigm(group, options, runner, problems) for name, group in by_paradigm.items()}
+    if all(result.sessions.empty for result in results.values()):
+        reasons = [f"{problem.input}: {problem.reason}" for problem in problems]
+        raise BciError("\n".join(["Nothing could be evaluated.", *reasons]))
+    is_simulated = any(item.simulated for item in items)
+    return Study(results, problems, options, is_shuffled=shuffled, is_simulated=is_simulated)

@@ -15,6 +15,7 @@ HAS_PTYS = hasattr(os, "openpty")
 class Pty:
     """Open `name` with pyserial. A thread plays the device at the other end."""
 
+    # Declared here, since a type checker for Windows skips the constructor.
     name: str
     _device: int
     _host: int
@@ -31,22 +32,35 @@ class Pty:
         self._device, self._host = os.openpty()
         tty.setraw(self._host)
         self.name = os.ttyname(self._host)
-        self._emulator, self._clock, self._done = emulator, clock, threading.Event()
+        self._emulator = emulator
+        self._clock = clock
+        self._done = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
         self._thread.start()
 
     def _serve(self) -> None:
+        """Bytes that were written before `close` still reach the emulator."""
         with suppress(OSError):
-            while (ready := select.select([self._device], [], [], 0.02)[0]) or not self._done.is_set():
-                if ready and (reply := self._emulator.feed(os.read(self._device, 4096), self._clock.now())):
-                    os.write(self._device, reply)
+            while True:
+                readable, _, _ = select.select([self._device], [], [], 0.02)
+                if readable:
+                    self._pass_bytes_on()
+                elif self._done.is_set():
+                    return
 
-    def stall(self, stalled: bool = True) -> None:
+    def _pass_bytes_on(self) -> None:
+        data = os.read(self._device, 4096)
+        reply = self._emulator.feed(data, self._clock.now())
+        if reply:
+            os.write(self._device, reply)
+
+    def stall(self, *, stalled: bool = True) -> None:
         """Take no more bytes, as a hung device does."""
         if sys.platform != "win32":
             import termios
 
-            termios.tcflow(self._host, termios.TCOOFF if stalled else termios.TCOON)
+            action = termios.TCOOFF if stalled else termios.TCOON
+            termios.tcflow(self._host, action)
 
     def close(self) -> None:
         """To the other end, this is an unplugged cable."""
@@ -58,8 +72,12 @@ class Pty:
 
 
 class VirtualPort:
+    """A `Port` that hands its bytes straight to an emulator."""
+
     def __init__(self, emulator: Emulator, clock: Clock) -> None:
-        self._emulator, self._clock, self._replies = emulator, clock, b""
+        self._emulator = emulator
+        self._clock = clock
+        self._replies = b""
 
     def write(self, data: bytes) -> None:
         self._replies += self._emulator.feed(data, self._clock.now())
@@ -70,7 +88,8 @@ class VirtualPort:
         return self.drain()
 
     def drain(self) -> bytes:
-        replies, self._replies = self._replies, b""
+        replies = self._replies
+        self._replies = b""
         return replies
 
     def discard_unsent(self) -> None:

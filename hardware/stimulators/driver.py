@@ -1,14 +1,26 @@
 """What the guard needs of a driver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 
 @dataclass(frozen=True)
 class Pulse:
+    """One pulse, as a session asks for it."""
+
     finger: int  # 0 to 3
     current_ma: float
     width_ms: float
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """How the rig connects and uses a stimulator. Lines count from 1."""
+
+    lines: Sequence[int]  # the line or channel of each finger
+    fire_line: int = 0  # trigger boxes only: if given, a finger's line selects it on a D188, and this one fires
+    biphasic: bool = True  # Hasomed only: follow each pulse with its opposite
 
 
 class Driver(Protocol):

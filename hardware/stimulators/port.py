@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import serial
 
 from hardware.errors import DeviceError
 
-_WRITE_S, _READ_S = 0.05, 0.005
+_WRITE_TIMEOUT_S = 0.05
+_READ_TIMEOUT_S = 0.005
 _LOST = "Switch the stimulator off, check its cable and power, then resume the session."
 
 
 class Port(Protocol):
-    def write(self, data: bytes) -> None: ...
+    """What a driver needs of its connection. A failure raises `DeviceError`."""
+
+    def write(self, data: bytes) -> None:
+        """Send these bytes, once."""
 
     def read(self) -> bytes:
         """What has arrived, after a few milliseconds' wait at most."""
@@ -21,23 +26,48 @@ class Port(Protocol):
     def drain(self) -> bytes:
         """What has arrived, at once. Raises if earlier bytes have still not gone out."""
 
-    def discard_unsent(self) -> None: ...
+    def discard_unsent(self) -> None:
+        """Drop the bytes that have not gone out yet. It never raises."""
 
 
-def serial_ports() -> list[tuple[str, str]]:
-    """Names and descriptions. No port is opened: to a trigger box every byte is a trigger."""
+@dataclass(frozen=True)
+class Framing:
+    """The serial settings that a device expects."""
+
+    usual_baud: int
+    stop_bits: int = 1
+    rts_cts: bool = False  # hardware flow control
+
+
+class SeenPort(NamedTuple):
+    name: str
+    description: str
+
+
+def serial_ports() -> list[SeenPort]:
+    """This machine's ports. No port is opened: to a trigger box every byte is a trigger."""
     from serial.tools import list_ports
 
-    return [(port.device, port.description) for port in sorted(list_ports.comports())]
+    return [SeenPort(port.device, port.description) for port in sorted(list_ports.comports())]
 
 
 class SerialPort:
-    def __init__(self, name: str, baud: int, **framing: Any) -> None:
+    """A `Port` through pyserial, which no other session can open meanwhile. A `baud` of 0 takes the usual rate."""
+
+    def __init__(self, name: str, framing: Framing, baud: int = 0) -> None:
         self._name = name
         try:
-            self._serial = serial.Serial(name, baud, timeout=_READ_S, write_timeout=_WRITE_S, exclusive=True, **framing)
+            self._serial = serial.Serial(
+                name,
+                baudrate=baud or framing.usual_baud,
+                stopbits=framing.stop_bits,
+                rtscts=framing.rts_cts,
+                timeout=_READ_TIMEOUT_S,
+                write_timeout=_WRITE_TIMEOUT_S,
+                exclusive=True,
+            )
         except (OSError, ValueError) as error:
-            seen = ", ".join(port for port, _ in serial_ports()) or "none"
+            seen = ", ".join(port.name for port in serial_ports()) or "none"
             raise DeviceError(
                 f'The stimulator\'s port "{name}" did not open ({error}). Another session may be using it. '
                 f"Ports seen: {seen}. Set port under [stimulator]."

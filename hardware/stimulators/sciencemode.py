@@ -1,17 +1,47 @@
-"""The frames of Hasomed's ScienceMode protocol, low level."""
+"""The frames of Hasomed's ScienceMode protocol, low level.
+
+A frame is: a start byte, its whole length (16 bits), the checksum of its body (16 bits), the body, and an end byte.
+The body is a word of the frame's number (6 bits) and its command (10 bits), followed by the data. Words are big-endian.
+
+A byte is escaped by sending `_ESCAPE`, and then the byte XOR `_KEY`. The four bytes of length and checksum always are.
+A byte of the body is if it could be taken for a start, an end or an escape. Length and checksum count the escapes.
+"""
 
 import binascii
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-INIT, PULSE, STOP, UNPROMPTED_ERROR, UNKNOWN = 0, 2, 4, 66, 67
+# Commands. The device answers each of the first three with the command that is one higher.
+INIT = 0
+PULSE = 2
+STOP = 4
+UNPROMPTED_ERROR = 66
+UNKNOWN = 67
+
 STEP_MA = 0.5
-Point = tuple[int, float]  # microseconds and milliamperes
+FRAME_NUMBERS = 64  # they go round
 
-_START, _END, _ESCAPE, _KEY = 0xF0, 0x0F, 0x81, 0x55
-_HEADER_BYTES, _LONGEST = 9, 1200
-_ZERO_MA = 300  # code 0 is -150 mA
+_START = 0xF0
+_END = 0x0F
+_ESCAPE = 0x81
+_KEY = 0x55
+_HEADER_BYTES = 9  # the start, and four escaped bytes
+_WORD_BYTES = 2
+_SHORTEST_BYTES = _HEADER_BYTES + _WORD_BYTES + 1
+_LONGEST_BYTES = 1200
+_COMMAND_BITS = 10
+_TEN_BITS = 0x3FF
+
+_CHANNELS = 8
+_CHANNELS_PER_CONNECTOR = 4
+_MOST_POINTS = 16
+_POINT_BYTES = 4
+_DURATION_LIMIT_US = 4096
+_MOST_MA = 130
+_ZERO_MA_CODE = 300  # code 0 is -150 mA
+_EXECUTE = 0x80
 
 
 class Garbled(ValueError):
@@ -20,26 +50,62 @@ class Garbled(ValueError):
 
 @dataclass(frozen=True)
 class Frame:
+    """One command or reply. A reply bears the number of the command that it answers."""
+
     number: int
     command: int
     data: bytes = b""
 
 
+class Point(NamedTuple):
+    """One phase of a pulse."""
+
+    duration_us: int
+    current_ma: float
+
+
+class Waveform(NamedTuple):
+    """What a `PULSE` command asks for."""
+
+    channel: int  # from 0
+    points: list[Point]
+
+
 def encode(frame: Frame) -> bytes:
-    plain = struct.pack(">H", frame.number << 10 | frame.command) + frame.data
-    body = b"".join(bytes([_ESCAPE, b ^ _KEY] if b in (_START, _END, _ESCAPE) else [b]) for b in plain)
-    header = struct.pack(">HH", len(body) + _HEADER_BYTES + 1, binascii.crc_hqx(body, 0))
-    return bytes([_START, *(part for b in header for part in (_ESCAPE, b ^ _KEY)), *body, _END])
+    """The frame as it goes over the cable."""
+    word = frame.number << _COMMAND_BITS | frame.command
+    body = b""
+    for byte in struct.pack(">H", word) + frame.data:
+        if byte in (_START, _END, _ESCAPE):
+            body += _escape(byte)
+        else:
+            body += bytes([byte])
+    length = _HEADER_BYTES + len(body) + 1
+    header = b"".join(_escape(byte) for byte in struct.pack(">HH", length, _compute_checksum(body)))
+    return bytes([_START]) + header + body + bytes([_END])
 
 
-def _unescaped(data: bytes) -> bytes:
-    plain, stream = bytearray(), iter(data)
-    for byte in stream:
-        if byte == _ESCAPE:
-            if (following := next(stream, None)) is None:
-                raise Garbled("a frame ends in an escape")
-            byte = following ^ _KEY
-        plain.append(byte)
+def _compute_checksum(body: bytes) -> int:
+    return binascii.crc_hqx(body, 0)
+
+
+def _escape(byte: int) -> bytes:
+    return bytes([_ESCAPE, byte ^ _KEY])
+
+
+def _unescape(data: bytes) -> bytes:
+    plain = bytearray()
+    follows_escape = False
+    for byte in data:
+        if follows_escape:
+            plain.append(byte ^ _KEY)
+            follows_escape = False
+        elif byte == _ESCAPE:
+            follows_escape = True
+        else:
+            plain.append(byte)
+    if follows_escape:
+        raise Garbled("a frame ends in an escape")
     return bytes(plain)
 
 
@@ -50,40 +116,82 @@ class Parser:
         self._pending = b""
 
     def feed(self, data: bytes) -> list[Frame]:
-        pending, self._pending, frames = self._pending + data, b"", []
+        """The frames that these bytes complete. After `Garbled`, the parser starts afresh."""
+        pending = self._pending + data
+        self._pending = b""
+        frames = []
         while pending:
-            if pending[0] != _START or set(pending[1:_HEADER_BYTES:2]) - {_ESCAPE}:
-                raise Garbled("no frame starts here")
-            if len(pending) < _HEADER_BYTES:
+            header = _read_header(pending)
+            if header is None or len(pending) < header.length:
                 break
-            length, crc = struct.unpack(">HH", _unescaped(pending[1:_HEADER_BYTES]))
-            if not _HEADER_BYTES + 3 <= length <= _LONGEST:
-                raise Garbled(f"a frame of {length} bytes")
-            if len(pending) < length:
-                break
-            body = pending[_HEADER_BYTES : length - 1]
-            if pending[length - 1] != _END or binascii.crc_hqx(body, 0) != crc or len(plain := _unescaped(body)) < 2:
-                raise Garbled("a wrong checksum")
-            word = int.from_bytes(plain[:2])
-            frames.append(Frame(word >> 10, word & 1023, plain[2:]))
-            pending = pending[length:]
+            frames.append(_read_frame(pending[: header.length], header.checksum))
+            pending = pending[header.length :]
         self._pending = pending
         return frames
 
 
+class _Header(NamedTuple):
+    length: int
+    checksum: int
+
+
+def _read_header(data: bytes) -> _Header | None:
+    """None if it is right so far, but not whole yet."""
+    escapes = data[1:_HEADER_BYTES:2]
+    if data[0] != _START or any(byte != _ESCAPE for byte in escapes):
+        raise Garbled("no frame starts here")
+    if len(data) < _HEADER_BYTES:
+        return None
+    length, checksum = struct.unpack(">HH", _unescape(data[1:_HEADER_BYTES]))
+    if not _SHORTEST_BYTES <= length <= _LONGEST_BYTES:
+        raise Garbled(f"a frame of {length} bytes")
+    return _Header(length, checksum)
+
+
+def _read_frame(data: bytes, checksum: int) -> Frame:
+    body = data[_HEADER_BYTES:-1]
+    if data[-1] != _END or _compute_checksum(body) != checksum:
+        raise Garbled("a wrong checksum")
+    plain = _unescape(body)
+    if len(plain) < _WORD_BYTES:
+        raise Garbled("a wrong checksum")
+    word = int.from_bytes(plain[:_WORD_BYTES], "big")
+    return Frame(number=word >> _COMMAND_BITS, command=word & _TEN_BITS, data=plain[_WORD_BYTES:])
+
+
 def pulse_data(channel: int, points: Sequence[Point]) -> bytes:
-    """Channels 4 to 7 are a P24's second connector."""
-    if not (0 <= channel < 8 and 1 <= len(points) <= 16):
+    """The data of a `PULSE` command. Channels 4 to 7 are a P24's second connector.
+
+    From its highest bit down, the first byte holds: execute (1 bit), the channel on its connector (2), the connector
+    (1), and the number of points less one (4). Each point then takes 32 bits: microseconds (12), the code of its
+    current (10), and zeros (10).
+    """
+    if not (0 <= channel < _CHANNELS and 1 <= len(points) <= _MOST_POINTS):
         raise ValueError("no such channel, or too many points")
-    if not all(0 <= us < 4096 and abs(ma) <= 130 and ma % STEP_MA == 0 for us, ma in points):
+    connector, socket = divmod(channel, _CHANNELS_PER_CONNECTOR)
+    head = _EXECUTE | socket << 5 | connector << 4 | (len(points) - 1)
+    return bytes([head]) + b"".join(_encode_point(duration_us, current_ma) for duration_us, current_ma in points)
+
+
+def _encode_point(duration_us: int, current_ma: float) -> bytes:
+    if not (0 <= duration_us < _DURATION_LIMIT_US and abs(current_ma) <= _MOST_MA and current_ma % STEP_MA == 0):
         raise ValueError("a point that the device cannot make")
-    head = 0x80 | (channel % 4) << 5 | (channel // 4) << 4 | (len(points) - 1)
-    return bytes([head]) + b"".join(struct.pack(">I", us << 20 | (int(2 * ma) + _ZERO_MA) << 10) for us, ma in points)
+    code = int(current_ma / STEP_MA) + _ZERO_MA_CODE
+    return struct.pack(">I", duration_us << 20 | code << 10)
 
 
-def read_pulse(data: bytes) -> tuple[int, list[Point]]:
-    """The channel and the points."""
-    if not data or len(data) != 5 + 4 * (data[0] & 15):
+def read_pulse(data: bytes) -> Waveform:
+    """The reverse of `pulse_data`."""
+    if not data:
         raise Garbled("a pulse of the wrong length")
-    points = [(word >> 20, ((word >> 10 & 1023) - _ZERO_MA) / 2) for (word,) in struct.iter_unpack(">I", data[1:])]
-    return (data[0] >> 5 & 3) + 4 * (data[0] >> 4 & 1), points
+    head = data[0]
+    socket = head >> 5 & 0b11
+    connector = head >> 4 & 0b1
+    point_count = (head & 0b1111) + 1
+    if len(data) != 1 + _POINT_BYTES * point_count:
+        raise Garbled("a pulse of the wrong length")
+    points = []
+    for (word,) in struct.iter_unpack(">I", data[1:]):
+        code = word >> 10 & _TEN_BITS
+        points.append(Point(duration_us=word >> 20, current_ma=(code - _ZERO_MA_CODE) * STEP_MA))
+    return Waveform(channel=connector * _CHANNELS_PER_CONNECTOR + socket, points=points)

@@ -1,31 +1,48 @@
 """Trigger boxes that fire a stimulator whose current and width are set on its own dials."""
 
 import struct
-from collections.abc import Sequence
 
 from hardware.clock import Clock
 from hardware.errors import DeviceError
-from hardware.stimulators.driver import Pulse
+from hardware.stimulators.driver import Pulse, Wiring
 from hardware.stimulators.port import Port
 
 _HIGH_S = 0.004
 _SELECT_S = 0.003  # a D188 needs 1 ms, or it may stimulate several channels
-_REPLY_S = 0.5
+_SETTLE_S = 0.1  # after a reset or a change of protocol
+_ALL_LOW = 0
+_NO_REPLY = "none (a trigger box does not reply)"
+
+_CEDRUS_REPLY_S = 0.5
+_CEDRUS_HIGH_MS = 5
+_CEDRUS_HOLD = 0  # in place of a duration: lines stay as they are set
+_CEDRUS_ASK_PROTOCOL = b"_c1"
+_CEDRUS_SOME_PROTOCOL = b"_xid"  # a digit follows
+_CEDRUS_XID_PROTOCOL = b"_xid0"
+_CEDRUS_SWITCH_TO_XID = b"c10"
+_CEDRUS_SET_LINES = b"mh"
+_CEDRUS_SET_DURATION = b"mp"
+
+
+def _make_mask(line: int) -> int:
+    """The bit of a line, counted from 1. Line 0 stands for none."""
+    return 1 << (line - 1) if line else 0
 
 
 class RawBox:
-    """One byte sets eight lines, which stay as they are until the next."""
+    """One byte sets eight lines, which stay as they are until the next. See `Driver` for the methods."""
 
     step_ma = 0.0
 
-    def __init__(self, port: Port, clock: Clock, lines: Sequence[int], fire_line: int = 0) -> None:
-        """Lines count from 1. With a `fire_line`, a finger's line selects it on a D188 and that one fires."""
-        self._port, self._clock = port, clock
-        self._masks = [1 << (line - 1) for line in lines]
-        self._fire = 1 << (fire_line - 1) if fire_line else 0
-        self.lead_s = _SELECT_S if fire_line else 0.0
+    def __init__(self, port: Port, clock: Clock, wiring: Wiring) -> None:
+        self._port = port
+        self._clock = clock
+        self._finger_masks = [_make_mask(line) for line in wiring.lines]
+        self._fire_mask = _make_mask(wiring.fire_line)
+        self._has_d188 = wiring.fire_line != 0
+        self.lead_s = _SELECT_S if self._has_d188 else 0.0
 
-    def _set(self, mask: int) -> None:
+    def _set_lines(self, mask: int) -> None:
         self._port.write(bytes([mask]))
 
     def check(self, pulse: Pulse) -> None:
@@ -33,64 +50,71 @@ class RawBox:
 
     def enable(self) -> None:
         self._port.drain()
-        self._set(0)
+        self._set_lines(_ALL_LOW)
 
     def select(self, pulse: Pulse) -> None:
         self._port.drain()  # some boxes report their inputs
-        if self._fire:
-            self._set(self._masks[pulse.finger])
+        if self._has_d188:
+            self._set_lines(self._finger_masks[pulse.finger])
 
     def fire(self, pulse: Pulse) -> None:
-        self._set(self._masks[pulse.finger] | self._fire)
+        self._set_lines(self._finger_masks[pulse.finger] | self._fire_mask)
 
     def finish(self, pulse: Pulse) -> str:
         self._clock.sleep(_HIGH_S)
-        if self._fire:
-            self._set(self._masks[pulse.finger])
-        self._set(0)
-        return "none (a trigger box does not reply)"
+        if self._has_d188:  # the fire line falls first, and then the selection
+            self._set_lines(self._finger_masks[pulse.finger])
+        self._set_lines(_ALL_LOW)
+        return _NO_REPLY
 
     def disable(self) -> None:
         self._port.discard_unsent()
-        self._set(0)
+        self._set_lines(_ALL_LOW)
 
 
 class SelfClearingBox(RawBox):
     """Its lines fall by themselves, and a zero sent meanwhile would only queue."""
 
     def finish(self, pulse: Pulse) -> str:
-        return "none (a trigger box does not reply)"
+        return _NO_REPLY
 
 
 class BlackBoxToolKit(RawBox):
-    def _set(self, mask: int) -> None:
+    """Two hexadecimal digits set the lines, and "RR" resets the box."""
+
+    def _set_lines(self, mask: int) -> None:
         self._port.write(b"%02X" % mask)
 
     def enable(self) -> None:
         self._port.write(b"RR")
-        self._clock.sleep(0.1)
+        self._clock.sleep(_SETTLE_S)
         super().enable()
 
 
 class Cedrus(RawBox):
-    def _set(self, mask: int) -> None:
-        self._port.write(b"mh" + struct.pack("<H", mask))
+    """It takes commands in its XID protocol, to which it may first have to be switched."""
 
-    def _protocol(self) -> bytes:
+    def _set_lines(self, mask: int) -> None:
+        self._port.write(_CEDRUS_SET_LINES + struct.pack("<H", mask))
+
+    def _ask_protocol(self) -> bytes:
         self._port.drain()
-        self._port.write(b"_c1")
-        reply, deadline = b"", self._clock.now() + _REPLY_S
-        while len(reply) < 5 and self._clock.now() < deadline:
+        self._port.write(_CEDRUS_ASK_PROTOCOL)
+        reply = b""
+        deadline = self._clock.now() + _CEDRUS_REPLY_S
+        while len(reply) < len(_CEDRUS_XID_PROTOCOL) and self._clock.now() < deadline:
             reply += self._port.read()
         return reply
 
     def enable(self) -> None:
-        if (reply := self._protocol()).startswith(b"_xid") and reply != b"_xid0":
-            self._port.write(b"c10")
-            self._clock.sleep(0.1)
-            reply = self._protocol()
-        if reply != b"_xid0":
+        reply = self._ask_protocol()
+        if reply.startswith(_CEDRUS_SOME_PROTOCOL) and reply != _CEDRUS_XID_PROTOCOL:
+            self._port.write(_CEDRUS_SWITCH_TO_XID)
+            self._clock.sleep(_SETTLE_S)
+            reply = self._ask_protocol()
+        if reply != _CEDRUS_XID_PROTOCOL:
             raise DeviceError(f"No Cedrus device answers (the reply was {reply[:20]!r}). Check port and baud.")
         # Lines that fall by themselves survive our crash, but a D188's selection must hold.
-        self._port.write(b"mp" + struct.pack("<I", 0 if self._fire else 5))
-        self._set(0)
+        high_ms = _CEDRUS_HOLD if self._has_d188 else _CEDRUS_HIGH_MS
+        self._port.write(_CEDRUS_SET_DURATION + struct.pack("<I", high_ms))
+        self._set_lines(_ALL_LOW)

@@ -4,7 +4,7 @@ from scipy import signal
 
 from bci_app import load_model, read_recording
 from bci_app.analysis import adjust, cleaning, gram, offline
-from bci_app.analysis.nca import nca_weights
+from bci_app.analysis.nca import fit_nca_weights
 from bci_app.common.metrics import bits_per_minute, chance_level
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.signal.channels import CAPS
@@ -20,7 +20,7 @@ def test_the_filter_has_no_delay_and_takes_the_common_average():
     time_s = np.arange(30_000) / 250
     wave = np.sin(2 * np.pi * 10 * time_s)
     samples = np.column_stack([1e5 + 2 * wave + np.sin(2 * np.pi * 90 * time_s), np.zeros(30_000)])
-    assert offline.filtered(samples, 250)[:, 9000:20_000] == pytest.approx(
+    assert offline.filter_zero_phase(samples, 250)[:, 9000:20_000] == pytest.approx(
         np.array([wave, -wave])[:, 9000:20_000], abs=0.02
     )
 
@@ -28,17 +28,17 @@ def test_the_filter_has_no_delay_and_takes_the_common_average():
 def test_the_three_sd_rule():
     epochs = np.random.default_rng(0).uniform(-1, 1, (40, 2, 50))
     epochs[7, 1, 3] = 9
-    assert np.flatnonzero(~offline.within_three_sd(epochs)).tolist() == [7]
+    assert np.flatnonzero(~offline.mask_within_three_sd(epochs)).tolist() == [7]
 
 
 @pytest.mark.parametrize(("classes", "channels"), [(3, 8), (2, 3)])
 def test_the_gram_matrix_gives_the_plain_pipelines_posteriors(classes, channels):
     random, truth = np.random.default_rng(0), np.arange(36) % classes
     epochs = random.normal(size=(36, channels, 512)) + 0.1 * truth[:, None, None] * np.sin(np.arange(512) / 2)
-    matrix = gram.gram_matrix(FftLda().spectra(epochs)[0])
-    for test in gram.held_out(truth, 0):
+    matrix = gram.compute_gram_matrix(FftLda().spectra(epochs)[0])
+    for test in gram.iterate_folds(truth, 0):
         plain = np.exp(FftLda().fit(epochs[~test], truth[~test]).logits(epochs[test])) - 1e-3
-        assert gram.fold_posteriors(matrix, truth, test) == pytest.approx(plain, abs=1e-6)
+        assert gram.compute_fold_posteriors(matrix, truth, test) == pytest.approx(plain, abs=1e-6)
 
 
 def test_nca_finds_a_planted_channel_and_band():
@@ -47,13 +47,13 @@ def test_nca_finds_a_planted_channel_and_band():
     band = signal.sosfilt(signal.butter(4, (20, 24), "band", fs=125, output="sos"), random.normal(size=(72, 512)))
     epochs[:, 5] += labels[:, None] * band
     spectra, hz = FftLda().spectra(epochs)
-    weights = nca_weights(np.log(spectra.mean(axis=1)).reshape(72, -1), labels).reshape(24, -1)
+    weights = fit_nca_weights(np.log(spectra.mean(axis=1)).reshape(72, -1), labels).reshape(24, -1)
     assert weights.sum(axis=1).argmax() == 5 and 20 <= hz[weights.sum(axis=0).argmax()] <= 24
 
 
 def test_adjusts_zones_on_the_standard_cap():
     cap = np.array(CAPS["A"].split())
-    found = {name: set(cap[members]) - {"M1", "M2"} for name, members in adjust.zones(cap.tolist()).items()}
+    found = {name: set(cap[members]) - {"M1", "M2"} for name, members in adjust.find_zones(cap.tolist()).items()}
     assert found["front"] == {"Fp1", "Fp2", "F7", "F8"} and (found["left eye"], found["right eye"]) == (
         {"F7", "F3"},
         {"F8", "F4"},
@@ -63,10 +63,10 @@ def test_adjusts_zones_on_the_standard_cap():
 
 def test_adjusts_threshold_is_where_two_classes_cross():
     random = np.random.default_rng(0)
-    assert adjust.threshold(np.r_[random.normal(0, 1, 3000), random.normal(8, 3, 3000)]) == pytest.approx(
+    assert adjust.find_threshold(np.r_[random.normal(0, 1, 3000), random.normal(8, 3, 3000)]) == pytest.approx(
         2.39, abs=0.15
     )
-    assert adjust.threshold(np.r_[random.normal(0, 0.1, 22), 10.0]) == pytest.approx(5, abs=0.2)
+    assert adjust.find_threshold(np.r_[random.normal(0, 0.1, 22), 10.0]) == pytest.approx(5, abs=0.2)
 
 
 @pytest.mark.parametrize(("name", "amica"), [("blinks", True), ("blinks2", True), ("blinks", False)])
@@ -76,7 +76,7 @@ def test_real_blinks_go_and_alpha_stays(data, monkeypatch, name, amica):
     else:
         monkeypatch.setattr(cleaning, "find_spec", lambda name: None)
     rest = read_recording(data / "smarting" / f"rest_{name}_raw.fif")
-    before = offline.filtered(rest.samples, rest.rate_hz)[:, ::2]
+    before = offline.filter_zero_phase(rest.samples, rest.rate_hz)[:, ::2]
     epochs = np.stack(np.split(before[:, : before.shape[1] // 512 * 512], before.shape[1] // 512, axis=1))
     fitted = cleaning.fit_cleaning(epochs, 125, rest.channels)
     after, front, back = (
@@ -115,4 +115,11 @@ def test_the_cleaning_goes_into_a_model_and_works_online(attention, tmp_path, mo
     assert verdict["above_chance"] and verdict["cleaning"]["removed"]
     assert np.linalg.matrix_rank(model.preprocessing.cleaning, 1e-6) == 23 - len(verdict["cleaning"]["removed"])
     trials = records(online(model, tmp_path, {"trials_per_cue": 10}).session)
-    assert np.mean([trial["choice"] == trial["target"] for trial in trials]) > 0.7
+    assert np.mean([trial.choice == trial.target for trial in trials]) > 0.7
+
+
+def test_the_fallback_ica_prints_nothing_that_would_spoil_json(monkeypatch, capsys):
+    monkeypatch.setattr(cleaning, "find_spec", lambda name: None)
+    epochs = np.random.default_rng(0).laplace(size=(6, 24, 250))
+    assert "infomax" in cleaning.fit_cleaning(epochs, 125, CAPS["A"].split(), iterations=3).method
+    assert capsys.readouterr().out == ""

@@ -5,7 +5,7 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QInputDialog, QLineEdit
 
-from bci_app.console.feed import status_from
+from bci_app.console.feed import read_status
 from bci_app.console.steps import Choices
 from bci_app.console.window import Console
 from bci_app.loop.status import Status
@@ -57,9 +57,7 @@ def test_a_whole_day_with_a_stop_in_mid_stimulation(qtbot, console, tmp_path):
     (recording,) = session.recordings()
     abort = next(marker.time for marker in recording.markers if marker.text == "bci/abort/stopped")
     assert 1 <= len(recording.records("pulse")) < 48 and recording.records("pulse")[-1]["at"] <= abort
-    assert [note["text"] for note in recording.records("note")] == ["yawned"] and session.info[
-        "participant"
-    ] == "--<b>P1"
+    assert [note["text"] for note in recording.records("note")] == ["yawned"] and session.info.participant == "--<b>P1"
     assert "Stopped by the operator" in console.verdict.text() and console.steps["report"].isEnabled()
 
 
@@ -118,4 +116,4 @@ def test_while_armed_each_stop_key_stops_from_any_field_or_dialogue_and_no_other
 
 
 def test_a_strangers_status_cannot_break_it():
-    assert status_from({"trials": "many", "evidence": {"a": "x"}, "phase": 3, "other": 1}) == Status()
+    assert read_status({"trials": "many", "evidence": {"a": "x"}, "phase": 3, "other": 1}) == Status()

@@ -8,7 +8,7 @@ from bci_app.decoding.estimators.auto_erp import AutoErp
 from bci_app.decoding.estimators.auto_sustained import AutoSustained
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.workflows import sessions
-from bci_app.workflows.estimate import RunningEstimate, advice
+from bci_app.workflows.estimate import RunningEstimate, advise
 from tests.support import calibrated, eventually, oddball, online, protocol, records, setup
 
 RHYTHMS = ((0.4, 2.0, (37.0,)), (0.3, 1.5, (44.0,)))
@@ -96,15 +96,15 @@ def test_the_verdict_warns_when_it_is_not_the_brain(source, warning):
 def test_stopping_ends_sustained_trials_early(attention, tmp_path):
     changes = {"trials_per_cue": 5, "stopping": {"accuracy": 0.9, "longest_s": 12}}
     trials = records(online(attention.model, tmp_path, changes).session)
-    assert min(trial["stimulation_s"] for trial in trials) < 3 and max(t["stimulation_s"] for t in trials) <= 12
-    decided = [trial["choice"] == trial["target"] for trial in trials if trial["choice"]]
+    assert min(trial.stimulation_s for trial in trials) < 3 and max(t.stimulation_s for t in trials) <= 12
+    decided = [trial.choice == trial.target for trial in trials if trial.choice]
     assert len(decided) > 5 and np.mean(decided) >= 0.85
 
 
 def test_someone_who_does_not_attend_makes_few_selections(tmp_path):
     model = calibrated(protocol("fingers"), tmp_path).model
     changes = {"online_blocks": 4, "break_s": 0, "stopping": {"accuracy": 0.9, "longest_s": 20}}
-    choices = [trial["choice"] for trial in records(online(model, tmp_path, changes, attention=0).session)]
+    choices = [trial.choice for trial in records(online(model, tmp_path, changes, attention=0).session)]
     assert len(choices) == 16 and choices.count(None) >= 14
 
 
@@ -129,4 +129,4 @@ def test_when_there_is_enough(accuracies, p, conditions, enough):
         {"audio": {"accuracy": a, "trials": 24 * n, "interval": [a - 0.15, 1], "chance_level": 0.45, "p_value": p}}
         for n, a in enumerate(accuracies, 1)
     ]
-    assert ("enough" in advice(history, conditions)) == enough
+    assert ("enough" in advise(history, conditions)) == enough

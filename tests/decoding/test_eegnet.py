@@ -11,7 +11,7 @@ from tests.support import oddball, protocol, save_csv
 torch = pytest.importorskip("torch", reason="the eegnet extra is not installed")
 nn = torch.nn
 
-from bci_app.decoding.estimators.eegnet_torch import Network, moments, trained  # noqa: E402
+from bci_app.decoding.estimators.eegnet_torch import Network, compute_moments, train_network  # noqa: E402
 
 RANDOM = np.random.default_rng(0)
 EPOCHS, LABELS = RANDOM.normal(0.3, 1, (48, 5, 102)), np.arange(48) % 2
@@ -33,7 +33,7 @@ def test_the_reordered_first_block_has_the_values_and_gradients_of_the_published
     plain = nn.functional.conv2d(nn.functional.pad(x[:, None], (31, 32)), weights[0][:, None])
     plain = nn.functional.batch_norm(plain, None, None, norm.weight, norm.bias, training=True, eps=1e-3)
     plain = nn.functional.conv2d(plain, weights[1][:, None, :, None], groups=8)[:, :, 0]
-    ours = network._first_block(x, *moments(x))
+    ours = network._first_block(x, *compute_moments(x))
     assert torch.allclose(ours, plain)
     gradients = [torch.autograd.grad(result.sin().sum(), weights) for result in (ours, plain)]
     assert all(torch.allclose(*pair) for pair in zip(*gradients))
@@ -42,8 +42,8 @@ def test_the_reordered_first_block_has_the_values_and_gradients_of_the_published
 def test_training_is_seeded_and_constrained_and_numpy_gives_the_same_scores():
     fitted = EegNet(passes=5).fit(EPOCHS, LABELS)
     x = torch.tensor(EPOCHS / fitted.scale_, dtype=torch.float32)
-    again = trained(EPOCHS / fitted.scale_, LABELS, 5, 0, lambda share: None)
-    assert fitted.logits(EPOCHS) == pytest.approx(again(x, *moments(x)).detach().numpy(), abs=1e-5)
+    again = train_network(EPOCHS / fitted.scale_, LABELS, 5, 0, lambda share: None)
+    assert fitted.logits(EPOCHS) == pytest.approx(again(x, *compute_moments(x)).detach().numpy(), abs=1e-5)
     assert np.linalg.norm(fitted.weights_["dense.weight"], axis=1).max() == pytest.approx(0.25, abs=0.005)
     assert np.linalg.norm(fitted.weights_["spatial.weight"], axis=1).max() <= 1
     assert not np.allclose(EegNet(5, seed=1).fit(EPOCHS, LABELS).logits(EPOCHS), fitted.logits(EPOCHS))

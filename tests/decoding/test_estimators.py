@@ -22,6 +22,8 @@ def two_classes(seed, count=80):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_the_contract(name):
+    if name == "EegNet":
+        pytest.importorskip("torch", reason="the eegnet extra is not installed")
     estimator, (epochs, labels), (unseen, truth) = (
         ESTIMATORS[name](**OPTIONS.get(name, {})),
         two_classes(0),

@@ -5,10 +5,10 @@ import pytest
 
 from bci_app import load_model
 from bci_app.common.rig import Rig
-from bci_app.decoding.examples import collect
+from bci_app.decoding.collecting import collect
 from bci_app.decoding.verdict import describe_verdict
+from bci_app.paradigms.fingers import protocol as fingers
 from bci_app.report.session import write_report
-from bci_app.simulation import responses
 from tests.support import Scripted, calibrated, online, protocol
 
 SHORT = protocol("fingers", repetitions=6)
@@ -39,7 +39,7 @@ def test_the_stored_model_bridges_the_artefact_where_it_is(late):
 
 
 def test_without_an_artefact_no_delay_is_made_up(tmp_path, monkeypatch):
-    monkeypatch.setattr(responses, "_ARTEFACT_UV", 0.0)
+    monkeypatch.setattr(fingers, "ARTEFACT_UV", 0.0)
     model = calibrated(SHORT, tmp_path, attention=6, faults=["late@0+0.06"]).model
     assert model.verdict["eeg_delay_s"] is None
     assert model.preprocessing.bridge_s == (-0.01, 0.04)
@@ -50,5 +50,5 @@ def test_a_rig_that_was_corrected_afterwards_does_not_move_the_artefact_out_of_t
     corrected = Rig().with_overrides(eeg={"latency_s": 0.06})
     model = load_model(late.session.model_path)
     session = online(model, tmp_path, rig=corrected, operator=operator, channels=("T7", "Cz", "Pz")).session
-    assert session.info["rig"]["eeg"]["latency_s"] == 0
+    assert session.info.eeg_latency_s == 0
     assert any("calibrate again" in line for line in operator.said)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bci_app import Marker, Recording, train
-from bci_app.decoding.estimators.swlda import StepwiseLda, stepwise
+from bci_app.decoding.estimators.swlda import StepwiseLda, select_stepwise
 from tests.support import protocol
 
 
@@ -24,7 +24,7 @@ def test_every_step_agrees_with_independent_least_squares():
         random = np.random.default_rng(seed)
         x = random.normal(size=(90, 8)) @ random.normal(size=(8, 20)) + 0.5 * random.normal(size=(90, 20))
         y, kept = (x[:, :5].sum(axis=1) + 2 * random.normal(size=90) > 0).astype(float), []
-        for step in [*stepwise(x, y, 0.10, 0.15, 60), None]:
+        for step in [*select_stepwise(x, y, 0.10, 0.15, 60), None]:
             inside = {f: p_of(f, [k for k in kept if k != f], x, y) for f in kept}
             outside = {f: p_of(f, kept, x, y) for f in range(20) if f not in kept}
             if max(inside.values(), default=0) > 0.15:

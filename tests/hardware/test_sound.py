@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bci_app.common.rig import Rig
-from bci_app.workflows.wiring import routing
+from bci_app.workflows.devices import route_outputs
 from hardware.clock import LslClock
 from hardware.errors import DeviceError
 from hardware.mixer import Clip, Mixer
@@ -53,8 +53,8 @@ def test_routing_maps_scales_and_refuses_to_clip():
 
 
 def test_audio_alone_needs_only_two_channels():
-    assert max(routing(Rig(), protocol("attention-audio").outputs()).channels) == 2
-    assert max(routing(Rig(), protocol("attention").outputs()).channels) == 4
+    assert max(route_outputs(Rig(), protocol("attention-audio").outputs()).channels) == 2
+    assert max(route_outputs(Rig(), protocol("attention").outputs()).channels) == 4
 
 
 @pytest.mark.parametrize(

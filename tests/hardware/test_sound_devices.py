@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from bci_app.common.rig import Rig
+from bci_app.workflows.devices import card_settings, open_sound_card
 from bci_app.workflows.sound_check import parse_loopback
-from bci_app.workflows.wiring import card_settings, sound_card
 from hardware import loopback, sound, sound_devices
 from hardware.clock import VirtualClock
 from hardware.errors import DeviceError
@@ -53,7 +53,7 @@ def windows(monkeypatch):
 
 def open_card(outputs, **settings):
     with suppress(Opened):
-        sound_card(Rig().with_overrides(sound={"device": "Focusrite", **settings}), outputs, VirtualClock())
+        open_sound_card(Rig().with_overrides(sound={"device": "Focusrite", **settings}), outputs, VirtualClock())
 
 
 def test_a_card_that_is_listed_four_times_is_one_card_under_its_best_host_api():

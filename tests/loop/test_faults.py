@@ -10,9 +10,9 @@ import pytest
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
-from bci_app.loop.presenter import Presenter
+from bci_app.loop.attempt import AttemptRunner
 from bci_app.loop.safety.switch import Switch
-from bci_app.loop.workers import Workers
+from bci_app.loop.threads import BackgroundThreads
 from bci_app.storage.session import Session, find_sessions
 from bci_app.storage.xdf_writer import XdfWriter
 from bci_app.workflows import sessions
@@ -56,17 +56,17 @@ def only_session(root):
 def test_a_damaged_trial_is_marked_never_used_and_repeated(attention, tmp_path, fault, reason):
     session = online(attention.model, tmp_path, SHORT, faults=[fault]).session
     first, *rest = records(session)
-    assert (first["status"], first.get("choice")) == ("repeated", None) and reason in first["reason"]
-    assert [(trial["trial"], trial["status"]) for trial in rest] == [(number, "done") for number in range(1, 7)]
+    assert (first.status, first.choice) == ("repeated", None) and reason in first.reason
+    assert [(trial.trial, trial.status) for trial in rest] == [(number, "done") for number in range(1, 7)]
     again = bci("decode", session.folder, "--model", session.model_path, "--json")["decisions"]
-    assert [decision["choice"] for decision in again] == [None, *(trial["choice"] for trial in rest)]
+    assert [decision["choice"] for decision in again] == [None, *(trial.choice for trial in rest)]
     verdict = calibrated(CALIBRATION, tmp_path, faults=[fault]).model.verdict
     assert verdict["conditions"]["audio"]["trials"] == 12 and sum(verdict["lost"].values()) == 1
 
 
 def test_a_stall_that_catches_up_costs_nothing(attention, tmp_path):
     trials = records(online(attention.model, tmp_path, SHORT, faults=["stall@7+0.25"]).session)
-    assert [trial["status"] for trial in trials] == ["done"] * 6
+    assert [trial.status for trial in trials] == ["done"] * 6
 
 
 def test_stimuli_stop_within_a_second_of_lost_eeg_and_the_operator_hears_of_it(attention, tmp_path):
@@ -92,19 +92,19 @@ def test_a_fault_that_lasts_ends_the_session_and_it_can_be_resumed(attention, tm
     with pytest.raises((BciError, DeviceError), match=cause):
         online(attention.model, tmp_path, SHORT, faults=[fault], rig=Rig().with_overrides(eeg={"wait_s": 30}))
     trials = records(sessions.resume(only_session(tmp_path), setup(tmp_path)).session)
-    assert [trial["trial"] for trial in trials if trial["status"] == "done"] == [1, 2, 3, 4, 5, 6]
+    assert [trial.trial for trial in trials if trial.status == "done"] == [1, 2, 3, 4, 5, 6]
 
 
 def test_an_underrun_repeats_the_trial(attention, tmp_path, monkeypatch):
-    give = Presenter._give
+    give = AttemptRunner._give
 
-    def glitch(presenter, onset, due):
-        presenter._sound.underruns = 1
-        give(presenter, onset, due)
+    def glitch(runner, onset, due):
+        runner._screen.devices.sound.underruns = 1
+        give(runner, onset, due)
 
-    monkeypatch.setattr(Presenter, "_give", glitch)
+    monkeypatch.setattr(AttemptRunner, "_give", glitch)
     trials = records(online(attention.model, tmp_path, SHORT).session)
-    assert trials[0]["reason"] == "the sound had an underrun" and len(trials) == 7
+    assert trials[0].reason == "the sound had an underrun" and len(trials) == 7
 
 
 def test_a_wrong_declared_rate_is_reported_and_markers_do_not_drift(tmp_path):
@@ -137,7 +137,7 @@ def test_no_stimulus_comes_before_samples_are_on_disk_with_room_for_the_rest(
 
 
 def test_shutdown_does_not_wait_for_a_stuck_thread():
-    workers, release = Workers(LslClock(), Switch()), threading.Event()
+    workers, release = BackgroundThreads(LslClock(), Switch()), threading.Event()
     workers.start("stuck", lambda timeout_s: release.wait())
     assert workers.stop(patience_s=0.01) == ["stuck"]
     release.set()

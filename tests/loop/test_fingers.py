@@ -7,15 +7,14 @@ import pytest
 
 from bci_app.common.errors import BciError, Stopped
 from bci_app.common.rig import Rig
-from bci_app.loop import staircase
-from bci_app.paradigms.hands import FINGERS
+from bci_app.paradigms.fingers.hands import FINGERS
 from bci_app.report.session import write_report
 from bci_app.simulation.participant import Participant
 from bci_app.simulation.simulator import Simulator
 from bci_app.simulation.skin import Skin
-from bci_app.storage.thresholds import newest_thresholds, save_thresholds
+from bci_app.storage.thresholds import find_newest_thresholds, save_thresholds
 from bci_app.workflows import sessions, thresholds
-from bci_app.workflows.wiring import Setup
+from bci_app.workflows.setup import Setup
 from hardware.errors import DeviceError
 from tests.support import Scripted, bci, calibrated, online, protocol, records, setup
 
@@ -31,24 +30,14 @@ def asking(root, operator, **more):
     return replace(plain, simulation=replace(plain.simulation, asks=True))
 
 
-def test_the_plan_is_as_published():
-    trials = protocol("fingers").plan("calibration", 0).trials
-    assert sorted(trial.target for trial in trials) == sorted(FINGERS)
-    for trial in trials:
-        onsets = trial.render(0).onsets
-        order = np.array([onset.finger for onset in onsets])
-        assert (np.sort(order.reshape(18, 4)) == range(4)).all() and np.diff(order).all()
-        assert np.diff([onset.time_s for onset in onsets]) == pytest.approx(0.8)
-
-
 @pytest.mark.parametrize("build", [{"channels": ("Fz", "C3", "Cz", "C4"), "rate_hz": 1000.0}, {}], ids=["paper", "cap"])
 def test_calibration_and_free_choice(tmp_path, build):
     first = calibrated(protocol("fingers", decoding={"decoder": "swlda"}), tmp_path, attention=5, **build)
-    assert first.model.verdict["above_chance"] and [r["expected"] for r in records(first.session)] == ["18"] * 4
+    assert first.model.verdict["above_chance"] and [r.response.expected for r in records(first.session)] == ["18"] * 4
     marks = [m.time for m in first.session.recordings()[0].markers if m.text.startswith("stimulus")]
     assert [p["at"] for p in pulses(first.session) if p["reply"].startswith("ok")] == marks and len(marks) == 288
     free = online(first.model, tmp_path, {"stopping": {"accuracy": 0.9}}, "free", attention=5, **build).session
-    assert all(record["choice"] in FINGERS for record in records(free)) and len(pulses(free)) < 288
+    assert all(record.choice in FINGERS for record in records(free)) and len(pulses(free)) < 288
     if build:
         page = write_report(first.session).read_text(encoding="utf-8")
         assert all(
@@ -69,7 +58,7 @@ def test_lost_eeg_disarms_and_the_operator_must_arm_again(tmp_path):
     times = np.array([pulse["at"] for pulse in pulses(session)]) - session.recordings()[0].start
     assert (times < 12).any() and not ((times > 13) & (times < 18)).any()
     assert ["2 mA" in question for question in operator.asked] == [False, True, True]
-    assert [record["status"] for record in records(session)] == ["repeated"] + ["done"] * 4
+    assert [record.status for record in records(session)] == ["repeated"] + ["done"] * 4
 
 
 @pytest.mark.parametrize("limit", [{"max_pulses": 40}, {"max_rate_hz": 1}])
@@ -82,7 +71,7 @@ def test_a_session_beyond_the_limits_is_refused_before_it_starts(tmp_path, limit
 
 def test_thresholds_are_stored_doubled_with_every_pulse(tmp_path):
     assert "Next: bci calibrate fingers" in bci("threshold", "--participant", "P1", "--fast", "--sessions", tmp_path)
-    found = newest_thresholds(tmp_path, "P1", simulated=True)
+    found = find_newest_thresholds(tmp_path, "P1", simulated=True)
     assert (found.thresholds_ma, found.currents_ma) == ((1.0,) * 4, (2.0,) * 4)
     log = [json.loads(line) for line in next(tmp_path.rglob("pulses.jsonl")).read_text(encoding="utf-8").splitlines()]
     assert {entry["finger"] for entry in log if entry.get("blank")} == {0, 1, 2, 3}
@@ -93,13 +82,13 @@ def test_a_person_gets_only_their_own_thresholds_of_today(tmp_path):
     real = Setup(Rig().with_overrides(stimulator={"device": "p24", "port": "unused"}), tmp_path)
     found = thresholds.measure(SHORT, "P1", setup(tmp_path))
     with pytest.raises(BciError, match="has no thresholds"):
-        thresholds.currents_for(SHORT, "P1", real)
+        thresholds.find_currents(SHORT, "P1", real)
     old = found.model_copy(update={"simulated": False, "measured": found.measured - timedelta(days=1)})
     save_thresholds(old, tmp_path / "P1" / "old-thresholds")
     with pytest.raises(BciError, match="--confirm"):
-        thresholds.currents_for(SHORT, "P1", real)
+        thresholds.find_currents(SHORT, "P1", real)
     with pytest.raises(BciError, match=r"do not hold for p24 at 0\.2 ms"):
-        thresholds.currents_for(protocol("fingers", width_ms=0.2), "P1", real)
+        thresholds.find_currents(protocol("fingers", width_ms=0.2), "P1", real)
     assert thresholds.measure(SHORT, "P1", setup(tmp_path), confirm=True).measured > found.measured
 
 
@@ -162,7 +151,7 @@ def test_an_unfinished_run_voids_earlier_thresholds(tmp_path, monkeypatch):
     monkeypatch.setattr(Skin, "tolerates", lambda *_: False)
     with pytest.raises(BciError, match="in comfort"):
         thresholds.measure(SHORT, "P1", setup(tmp_path))
-    assert newest_thresholds(tmp_path, "P1", simulated=True) is None
+    assert find_newest_thresholds(tmp_path, "P1", simulated=True) is None
 
 
 def test_resuming_never_ignores_a_changed_stimulator_and_rehearsals_serve_nobody(tmp_path):
@@ -172,32 +161,3 @@ def test_resuming_never_ignores_a_changed_stimulator_and_rehearsals_serve_nobody
     (tmp_path / "rig.toml").write_text("[stimulator]\nmax_current_ma = 1.5\n")
     with pytest.raises(BciError, match="not what this session began with"):
         bci("resume", session.folder, "--fast")
-
-
-class Person:
-    name = "finger"
-
-    def __init__(self, least_ma, painful_ma=9.0):
-        self.least_ma, self.painful_ma, self.given = least_ma, painful_ma, []
-
-    def felt(self, current_ma, blank):
-        self.given.append(current_ma)
-        return current_ma * (not blank) >= self.least_ma
-
-    def comfortable(self, current_ma):
-        self.given.append(current_ma)
-        return current_ma < self.painful_ma
-
-
-@pytest.mark.parametrize(("least", "painful", "current"), [(0.7, 9, 1.4), (0.7, 1.3, 1.2), (1.8, 9, 3.0)])
-def test_the_staircase_only_rises_and_respects_comfort_and_the_limit(least, painful, current):
-    person, levels = Person(least, painful), staircase.levels(0.1, 3.0)
-    assert staircase.find_threshold(person, levels, np.random.default_rng(0)) == least
-    assert staircase.find_comfortable(person, least, 2 * least, levels) == current
-    assert person.given == sorted(person.given) and person.given[0] == 0.1
-
-
-@pytest.mark.parametrize(("least", "cause"), [(0, "when there were none"), (5, "Nothing was felt")])
-def test_unreliable_or_absent_feeling_gives_no_threshold(least, cause):
-    with pytest.raises(BciError, match=cause):
-        staircase.find_threshold(Person(least), staircase.levels(0.1, 3.0), np.random.default_rng(0))

@@ -69,7 +69,7 @@ def test_calibration_and_an_online_block(jack, screen, tmp_path):
             assert "Stopped by Escape" in take_part(process, microphone, escape_after=5)
     calibration, online = map(Session.open, find_sessions(tmp_path / "sessions"))
 
-    done = [trial for trial in records(calibration) if trial["status"] == "done"]
+    done = [trial for trial in records(calibration) if trial.status == "done"]
     assert len(done) == 12 and [trial["response_correct"] for trial in done if "response" in trial] == [True] * 8
     planned = [
         trial.render(48000).track * [0.25, 0.25, 0.5, 0.5]

@@ -58,3 +58,17 @@ def test_free_choice_has_no_cue_or_question():
 def test_a_pattern_that_cannot_be_played_is_refused():
     with pytest.raises(BciError, match="zig-zag cannot return"):
         protocol("attention", streams={"left": {"notes": 6}})
+
+
+def test_an_arrow_points_to_the_cued_side():
+    for trial in protocol("attention").plan("calibration", 0).blocks[0].trials:
+        tip_x = max(trial.cues[0].scene[0].points, key=lambda point: abs(point[0]))[0]
+        assert trial.render(8000).onsets[0].marker == f"attend/{trial.target}"
+        if trial.target != "neither":
+            assert (tip_x < 0) == (trial.target == "left")
+
+
+def test_decoders_are_told_the_rhythms_that_are_played():
+    left, right = protocol("attention").rhythms("mixed")
+    assert (left.note_s, left.change_s, left.modulations_hz) == (0.4, 2.0, (37, 27))
+    assert (right.note_s, right.change_s, right.modulations_hz) == (0.3, 1.5, (44, 17))

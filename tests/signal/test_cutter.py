@@ -66,3 +66,10 @@ def test_an_offset_of_100_millivolts_leaves_no_trace():
     wave, steps = 20 * np.sin(INDEX / 4), Preprocessing((0.5, 20), 62.5, (-0.2, 0.8))
     plain, offset = (steps.apply(cut(INDEX / 250, 30.0, samples=wave + uv)) for uv in (0, 100_000))
     assert np.abs(plain - offset).max() < 0.02 and plain.std() > 10
+
+
+def test_only_a_window_that_outlasts_the_eeg_is_unfinished():
+    stamps = INDEX / 250
+    assert cut(stamps, stamps[-1] - 0.3).is_unfinished
+    assert cut(stamps, stamps[-1] + 5).is_unfinished
+    assert not cut(stamps, -5.0).is_unfinished

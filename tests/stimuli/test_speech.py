@@ -40,12 +40,12 @@ def test_the_envelope_of_tagged_speech(unipolar, hz):
 
 def test_every_number_can_be_said_from_under_two_megabytes():
     assert sum(path.stat().st_size for path in speech.SHIPPED.iterdir()) < 2e6
-    assert all(0.4 < speech.natural_s(str(number)) < 2.5 for number in range(100, 1000))
+    assert all(0.4 < speech.measure_natural_s(str(number)) < 2.5 for number in range(100, 1000))
 
 
 def test_levels_are_equal_across_words_and_tags_and_nothing_clips():
     for path in sorted(speech.SHIPPED.glob("*.ogg"))[::3]:
-        word = speech.render_words(path.stem, RATE, speech.natural_s(path.stem) / 0.75)
+        word = speech.render_words(path.stem, RATE, speech.measure_natural_s(path.stem) / 0.75)
         for tag in ("raw", "am", "fm", "binaural"):
             ears = apply_tag(word, tag, RATE, unipolar=True)
             assert np.sqrt(np.mean(ears**2, axis=0)) == pytest.approx(speech.WORD_RMS, rel=1e-3)

@@ -10,7 +10,7 @@ import pytest
 
 from bci_app import read_recording
 from bci_app.common.rig import Rig
-from bci_app.storage.bids import label
+from bci_app.storage.bids import make_label
 from tests.support import Scripted, bci, online
 
 
@@ -65,5 +65,5 @@ def test_notes_and_host_names_leave_only_if_asked_for(exported, tmp_path):
 
 
 def test_different_ids_never_share_a_label():
-    labels = {label(text) for text in ("P01", "P-01", "P_01", "../P01", "\u8133", "\u5fc3")}
+    labels = {make_label(text) for text in ("P01", "P-01", "P_01", "../P01", "\u8133", "\u5fc3")}
     assert len(labels) == 6 and all(text.isascii() and text.isalnum() for text in labels)

@@ -6,7 +6,9 @@ import pytest
 import pyxdf
 
 from bci_app.common.errors import BciError
+from bci_app.common.modes import Mode
 from bci_app.storage.session import Session
+from bci_app.storage.session_info import SessionInfo
 from tests.support import bci, records
 
 
@@ -63,7 +65,8 @@ def test_a_session_opens_in_pyxdf_and_mne_as_it_is(attention):
 
 
 def test_sessions_never_share_a_folder(tmp_path):
-    made = [Session.create(tmp_path, "P1", {"name": "x"}, "cued") for _ in range(3)]
+    info = SessionInfo(participant="P1", mode=Mode.CUED, seed=0, protocol={"name": "x"}, rig={})
+    made = [Session.create(tmp_path, info) for _ in range(3)]
     assert len({session.folder for session in made}) == 3
     with made[0].locked(), pytest.raises(BciError, match="in use"), made[0].locked():
         pass

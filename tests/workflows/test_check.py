@@ -14,8 +14,8 @@ from bci_app.loop import checks
 from bci_app.storage.levels import newest_levels
 from bci_app.workflows import checking
 from bci_app.workflows.checking import check_eeg
+from bci_app.workflows.setup import Setup
 from bci_app.workflows.sound_check import SoundTests, check_sound
-from bci_app.workflows.wiring import Setup
 from hardware.loopback import Input
 from hardware.sound_devices import portaudio
 from tests.support import BCI, Scripted, bci, oddball, setup

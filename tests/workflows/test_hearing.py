@@ -4,7 +4,7 @@ from bci_app.common.rig import load_rig
 from bci_app.storage.levels import newest_levels
 from bci_app.workflows import sessions
 from bci_app.workflows.hearing import choose_levels, with_own_levels
-from bci_app.workflows.wiring import Setup
+from bci_app.workflows.setup import Setup
 from hardware.clock import VirtualClock
 from hardware.sound import OUTPUTS, VirtualSound
 from tests.support import Scripted, protocol

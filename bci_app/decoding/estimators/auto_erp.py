@@ -4,99 +4,175 @@ import numpy as np
 from scipy import linalg
 from sklearn.linear_model import LogisticRegression
 
-from bci_app.decoding.estimators import covariance as cov
-from bci_app.decoding.estimators.base import Estimator, binned, two_columns
+from bci_app.decoding.estimators.base import Estimator, average_bins, find_midpoint, to_two_columns
+from bci_app.decoding.estimators.covariance import (
+    block_toeplitz,
+    estimate_covariances,
+    fit_whitener,
+    map_to_tangent_space,
+)
 from bci_app.decoding.estimators.taming import clip_outliers, fit_taming
 
-_BIN_HZ, _MOST_BINS = 30, 48
-_FILTERS_PER_CLASS = 3
-_LDA_SHRINKAGE, _COVARIANCE_SHRINKAGE, _TANGENT_C = 0.02, 0.05, 0.1
+_BIN_HZ = 30
+_MOST_BINS = 48  # roughly; a long epoch gets wider bins
+_LEAST_BINS = 4  # of a window
+_USUAL_WINDOW_S = (0, 0.8)
+_MIDDLE_WINDOW_S = (0.15, 0.65)
 _INNER_FOLDS = 4
-
-
-def _toeplitz_lda(epochs: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Weights for each channel and time."""
-    means = np.array([epochs[truth == label].mean(axis=0) for label in (0, 1)])
-    noise = cov.block_toeplitz(epochs - means[truth], _LDA_SHRINKAGE)
-    weights = linalg.cho_solve(linalg.cho_factor(noise, check_finite=False), (means[1] - means[0]).T.ravel())
-    return weights.reshape(epochs.shape[:0:-1]).T
-
-
-def _separation(scores: np.ndarray, truth: np.ndarray) -> float:
-    return float((scores[truth == 1].mean() - scores[truth == 0].mean()) / (scores.std() + 1e-12))
+_LEAST_TRIALS_TO_SPLIT = 3
+_FILTERS_PER_CLASS = 3
+_LDA_SHRINKAGE = 0.02
+_XDAWN_SHRINKAGE = 0.02
+_COVARIANCE_SHRINKAGE = 0.05
+_TANGENT_C = 0.1  # the inverse strength of the logistic regression's penalty
 
 
 class AutoErp(Estimator):
-    """Epochs begin `start_s` from the stimulus."""
+    """For two classes. Epochs are sampled at `rate_hz`, and begin `start_s` from the stimulus.
+
+    The epochs are tamed, and cut to the window that inner cross-validation picks. The score is the sum of two parts,
+    each scaled to a standard deviation of one half on the calibration:
+
+    - LDA of the mean amplitudes in bins, with a block-Toeplitz covariance (Sosulski and Tangermann 2022).
+    - Logistic regression, in the tangent space, of the covariance of the xDAWN-filtered epoch stacked under each
+      class's filtered mean response (Rivet et al. 2009; Barachant and Congedo 2014).
+
+    Fitted attributes, where *signals* are the channels after taming:
+
+    - `taming_`: see `fit_taming`.
+    - `width_`: the samples in a bin.
+    - `window_`: the first bin that is used, and the one after the last.
+    - `filters_` (filters by signals) and `templates_` (filters by samples): xDAWN's filters and filtered means.
+    - `whitener_`: see `fit_whitener`.
+    - `linear_` (signals by bins) and `curved_` (one for each tangent entry): the weights of the two parts.
+    - `offset_`: puts a score of zero halfway between the classes.
+    """
 
     repairs_channels = True
 
     def __init__(self, rate_hz: float = 64.0, start_s: float = 0.0) -> None:
-        self.rate_hz, self.start_s = rate_hz, start_s
-
-    def _candidates(self, bins: int) -> list[tuple[int, int]]:
-        """First the usual 800 ms after the stimulus, then its middle, the whole epoch, and its halves."""
-        times = self.start_s + (np.arange(bins) + 0.5) * self.width_ / self.rate_hz
-        spans = [tuple(np.searchsorted(times, edges).tolist()) for edges in ((0, 0.8), (0.15, 0.65))]
-        spans += [(0, bins), (0, bins // 2), (bins // 2, bins)]
-        return [(first, stop) for first, stop in dict.fromkeys(spans) if stop - first >= min(4, bins)]
-
-    def _window(self, bins: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> tuple[int, int]:
-        """By inner cross-validation. Another must beat the usual window by half a standard error."""
-        candidates, group = self._candidates(bins.shape[2]), np.unique(trials, return_inverse=True)[1]
-        if len(candidates) == 1:
-            return candidates[0]
-        group = group if group.max() >= 2 else np.arange(len(truth))
-        fold, scores = group * _INNER_FOLDS // (group.max() + 1), np.zeros((len(candidates), len(truth)))
-        for test in (fold == index for index in np.unique(fold)):
-            if len(set(truth[~test])) == 2:
-                for row, (first, stop) in zip(scores, candidates):
-                    row[test] = np.tensordot(
-                        bins[test, :, first:stop], _toeplitz_lda(bins[~test, :, first:stop], truth[~test])
-                    )
-                    row[test] = (row[test] - row[test].mean()) / (row[test].std() + 1e-12)
-        merits = [_separation(row, truth) for row in scores]
-        merits[0] += 0.5 * np.sqrt(np.sum(1 / np.bincount(truth)))
-        return candidates[int(np.argmax(merits))]
-
-    def _cut(self, epochs: np.ndarray) -> np.ndarray:
-        return epochs[..., self.window_[0] * self.width_ : self.window_[1] * self.width_]
-
-    def _covariances(self, epochs: np.ndarray) -> np.ndarray:
-        templates = np.broadcast_to(self.templates_, (len(epochs), *self.templates_.shape))
-        return cov.covariances(np.concatenate([templates, self.filters_ @ epochs], axis=1), _COVARIANCE_SHRINKAGE)
-
-    def _fit_xdawn(self, epochs: np.ndarray, truth: np.ndarray) -> None:
-        noise, filters, templates = cov.covariances(epochs, 0.02).mean(axis=0), [], []
-        for label in (0, 1):
-            mean = epochs[truth == label].mean(axis=0)
-            count = min(_FILTERS_PER_CLASS, max(len(mean) // 2, 1))
-            filters.append(linalg.eigh(mean @ mean.T, noise)[1][:, -count:].T)
-            templates.append(filters[-1] @ mean)
-        self.filters_, self.templates_ = np.vstack(filters), np.vstack(templates)
+        self.rate_hz = rate_hz
+        self.start_s = start_s
 
     def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None:
-        self.taming_, self.width_ = (
-            fit_taming(epochs),
-            max(round(self.rate_hz / _BIN_HZ), epochs.shape[2] // _MOST_BINS, 1),
-        )
+        self.taming_ = fit_taming(epochs)
+        self.width_ = max(round(self.rate_hz / _BIN_HZ), epochs.shape[2] // _MOST_BINS, 1)
         epochs = clip_outliers(epochs, self.taming_)
-        self.window_ = self._window(binned(epochs, self.width_), truth, trials)
-        epochs = self._cut(epochs)
-        self._fit_xdawn(epochs, truth)
-        bins, matrices = binned(epochs, self.width_), self._covariances(epochs)
-        self.whitener_ = cov.whitener(matrices)
-        vectors = cov.tangent(matrices, self.whitener_)
-        linear = _toeplitz_lda(bins, truth)
-        curved = LogisticRegression(C=_TANGENT_C, class_weight="balanced", max_iter=300).fit(vectors, truth).coef_[0]
-        parts = np.tensordot(bins, linear), vectors @ curved
-        gains = 0.5 / (np.std(parts, axis=1) + 1e-12)
-        self.linear_, self.curved_, scores = gains[0] * linear, gains[1] * curved, gains @ parts
-        self.offset_ = -float(scores[truth == 0].mean() + scores[truth == 1].mean()) / 2
+        self.window_ = self._choose_window(average_bins(epochs, self.width_), truth, trials)
+        epochs = self._cut_window(epochs)
+
+        bins = average_bins(epochs, self.width_)
+        lda_weights = _fit_toeplitz_lda(bins, truth)
+
+        self.filters_, self.templates_ = _fit_xdawn(epochs, truth)
+        covariances = self._estimate_xdawn_covariances(epochs)
+        self.whitener_ = fit_whitener(covariances)
+        vectors = map_to_tangent_space(covariances, self.whitener_)
+        regression = LogisticRegression(C=_TANGENT_C, class_weight="balanced", max_iter=300)
+        tangent_weights = regression.fit(vectors, truth).coef_[0]
+
+        parts = np.array([np.tensordot(bins, lda_weights), vectors @ tangent_weights])  # two by epochs
+        gains = 0.5 / (parts.std(axis=1) + 1e-12)
+        lda_gain, tangent_gain = gains
+        self.linear_ = lda_gain * lda_weights
+        self.curved_ = tangent_gain * tangent_weights
+        self.offset_ = -find_midpoint(gains @ parts, truth)
 
     def _logits(self, epochs: np.ndarray) -> np.ndarray:
-        epochs = self._cut(clip_outliers(epochs, self.taming_))
-        linear = np.tensordot(binned(epochs, self.width_), self.linear_)
-        return two_columns(
-            linear + cov.tangent(self._covariances(epochs), self.whitener_) @ self.curved_ + self.offset_
-        )
+        epochs = self._cut_window(clip_outliers(epochs, self.taming_))
+        lda_scores = np.tensordot(average_bins(epochs, self.width_), self.linear_)
+        vectors = map_to_tangent_space(self._estimate_xdawn_covariances(epochs), self.whitener_)
+        return to_two_columns(lda_scores + vectors @ self.curved_ + self.offset_)
+
+    def _cut_window(self, epochs: np.ndarray) -> np.ndarray:
+        first_bin, stop_bin = self.window_
+        return epochs[..., first_bin * self.width_ : stop_bin * self.width_]
+
+    def _estimate_xdawn_covariances(self, epochs: np.ndarray) -> np.ndarray:
+        """With the templates stacked on each epoch, the covariance also says how much the epoch resembles them."""
+        templates = np.broadcast_to(self.templates_, (len(epochs), *self.templates_.shape))
+        stacked = np.concatenate([templates, self.filters_ @ epochs], axis=1)
+        return estimate_covariances(stacked, _COVARIANCE_SHRINKAGE)
+
+    def _list_windows(self, bin_count: int) -> list[tuple[int, int]]:
+        """First the usual 800 ms after the stimulus, then its middle, the whole epoch, and its halves."""
+        centres_s = self.start_s + (np.arange(bin_count) + 0.5) * self.width_ / self.rate_hz
+        usual = np.searchsorted(centres_s, _USUAL_WINDOW_S).tolist()
+        middle = np.searchsorted(centres_s, _MIDDLE_WINDOW_S).tolist()
+        half = bin_count // 2
+        windows = []
+        for first, stop in (usual, middle, (0, bin_count), (0, half), (half, bin_count)):
+            is_long_enough = stop - first >= min(_LEAST_BINS, bin_count)
+            if is_long_enough and (first, stop) not in windows:
+                windows.append((first, stop))
+        return windows
+
+    def _choose_window(self, bins: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> tuple[int, int]:
+        """By inner cross-validation of the LDA. Another must beat the usual window by half a standard error."""
+        windows = self._list_windows(bins.shape[2])
+        if len(windows) == 1:
+            return windows[0]
+        folds = _assign_folds(trials)
+        separations = []
+        for first, stop in windows:
+            scores = _score_held_out(bins[..., first:stop], truth, folds)
+            separations.append(_measure_separation(scores, truth))
+        standard_error = np.sqrt(np.sum(1 / np.bincount(truth)))  # of a difference of two means, at unit variance
+        separations[0] += 0.5 * standard_error
+        return windows[int(np.argmax(separations))]
+
+
+def _fit_toeplitz_lda(bins: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Weights (signals by bins): the inverse covariance of the noise times the difference of the class means."""
+    _, signal_count, bin_count = bins.shape
+    means = np.array([bins[truth == label].mean(axis=0) for label in (0, 1)])
+    noise_covariance = block_toeplitz(bins - means[truth], _LDA_SHRINKAGE)
+    difference = (means[1] - means[0]).T.ravel()  # time first, like the covariance
+    weights = linalg.cho_solve(linalg.cho_factor(noise_covariance, check_finite=False), difference)
+    return weights.reshape(bin_count, signal_count).T
+
+
+def _fit_xdawn(epochs: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Spatial filters (filters by signals), and the class means that they give (filters by samples).
+
+    A class's filters maximise the power of its mean response over the power of all the EEG. They are the leading
+    generalised eigenvectors of those two covariances.
+    """
+    overall_covariance = estimate_covariances(epochs, _XDAWN_SHRINKAGE).mean(axis=0)
+    filter_count = min(_FILTERS_PER_CLASS, max(epochs.shape[1] // 2, 1))
+    filters = []
+    templates = []
+    for label in (0, 1):
+        response = epochs[truth == label].mean(axis=0)
+        _, vectors = linalg.eigh(response @ response.T, overall_covariance)  # the best come last
+        class_filters = vectors[:, -filter_count:].T
+        filters.append(class_filters)
+        templates.append(class_filters @ response)
+    return np.vstack(filters), np.vstack(templates)
+
+
+def _assign_folds(trials: np.ndarray) -> np.ndarray:
+    """Each epoch's fold. A fold is a run of whole trials, or of epochs if there are too few trials."""
+    names, groups = np.unique(trials, return_inverse=True)
+    if len(names) < _LEAST_TRIALS_TO_SPLIT:
+        groups = np.arange(len(trials))
+    return groups * _INNER_FOLDS // (groups.max() + 1)
+
+
+def _score_held_out(bins: np.ndarray, truth: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """Each epoch's score by an LDA of the other folds, standardised within its fold; 0 if those lack a class."""
+    scores = np.zeros(len(truth))
+    for fold in np.unique(folds):
+        test = folds == fold
+        train = ~test
+        if len(set(truth[train])) == 2:
+            weights = _fit_toeplitz_lda(bins[train], truth[train])
+            raw = np.tensordot(bins[test], weights)
+            scores[test] = (raw - raw.mean()) / (raw.std() + 1e-12)
+    return scores
+
+
+def _measure_separation(scores: np.ndarray, truth: np.ndarray) -> float:
+    """The difference of the class means, in standard deviations of all the scores."""
+    difference = scores[truth == 1].mean() - scores[truth == 0].mean()
+    return float(difference / (scores.std() + 1e-12))

@@ -1,94 +1,189 @@
 """The default decoder for sustained trials: several views of the EEG, weighted by what the calibration supports."""
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, signal
 
-from bci_app.decoding.estimators import covariance as cov
-from bci_app.decoding.estimators import rhythms as locked
-from bci_app.decoding.estimators import stacking
-from bci_app.decoding.estimators.base import Estimator, binned
+from bci_app.decoding.estimators import heads
+from bci_app.decoding.estimators.base import Estimator, average_bins
+from bci_app.decoding.estimators.covariance import (
+    block_toeplitz,
+    estimate_covariances,
+    fit_whitener,
+    map_to_tangent_space,
+    time_first,
+)
+from bci_app.decoding.estimators.rhythms import Rhythms, cut_after_changes, fit_template, measure_responses
+from bci_app.decoding.estimators.stacking import View, fit_stack
 from bci_app.decoding.estimators.taming import clip_outliers, fit_taming
 
 _BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 50))
-_COVARIANCE_SHRINKAGE, _WAVE_SHRINKAGE = 0.02, 0.2
-_MOST_BINS = 40
-View = tuple[str, np.ndarray, stacking.Head]
-_taper = cache(signal.windows.tukey)
+_TAPERED_SHARE = 0.2  # of an epoch, before it is split into bands
+_COVARIANCE_SHRINKAGE = 0.02
+_PIECE_S = 2  # for the spectral lines, which are therefore 0.5 Hz apart
+_WAVE_SHRINKAGE = 0.2
+_WAVE_BIN_HZ = 10
+_MOST_BINS = 40  # roughly; a long epoch gets wider bins
+_ONSET_BIN_HZ = 20
+_ONSET_BINS = 20
+
+_make_tukey_window = cache(signal.windows.tukey)
 
 
 class AutoSustained(Estimator):
-    """Epochs begin `start_s` from the start of the stimuli. What lies before that start is not used."""
+    """For two classes or more. Each view of the tamed epoch gets a linear model, and `fit_stack` weighs them.
+
+    Epochs are sampled at `rate_hz`, and begin `start_s` from the start of the stimuli. What lies before that start is
+    not used. `rhythms` gives the timing of each stream, where the paradigm has any.
+
+    The views, by name:
+
+    - "8-13 Hz" and so on: the covariance in that band, in the tangent space.
+    - "8-13 Hz sources" and so on: the same, but only of the two sources that differ most between classes.
+    - "spectral lines": each signal's log power at each frequency.
+    - "evoked", "onset", "change 0" and so on: the wave of the whole epoch, of its first second, and after each
+      stream's change.
+    - "notes", "modulation": the size of each response that is locked to a stream's notes, or to its modulation.
+
+    Fitted attributes:
+
+    - `taming_`: see `fit_taming`.
+    - `whiteners_`: for each band, see `fit_whitener`.
+    - `templates_`: for each locked response, see `fit_template`.
+    - `weights_` (for each view, features by classes) and `offsets_` (one for each class): the logits are the offsets
+      plus the sum over views of features times weights.
+    - `shares_`: for each view, how much it counts. They are only for the report, as the weights include them.
+    """
 
     repairs_channels = True
 
-    def __init__(self, rate_hz: float = 125.0, start_s: float = 0.0, rhythms: locked.Rhythms = ()) -> None:
-        self.rate_hz, self.start_s, self.rhythms = rate_hz, start_s, rhythms
-
-    def _skipped(self, epochs: np.ndarray) -> int:
-        return min(max(round(-self.start_s * self.rate_hz), 0), epochs.shape[2] // 2)
-
-    def _power(self, epochs: np.ndarray, fitting: bool) -> Iterator[View]:
-        hz = np.fft.rfftfreq(epochs.shape[2], 1 / self.rate_hz)
-        spectra = np.fft.rfft(epochs * _taper(epochs.shape[2], 0.2))
-        for low, high in _BANDS_HZ:
-            if (band := spectra[..., (hz >= low) & (hz < high)]).shape[2]:
-                name = f"{low}-{high} Hz"
-                matrices = cov.covariances(np.concatenate([band.real, band.imag], axis=2), _COVARIANCE_SHRINKAGE)
-                if fitting:
-                    self.whiteners_[name] = cov.whitener(matrices)
-                vectors = cov.tangent(matrices, self.whiteners_[name])
-                yield name, vectors, stacking.ridge
-                yield f"{name} sources", vectors, stacking.spatial_patterns
-        size = min(round(2 * self.rate_hz), epochs.shape[2])
-        pieces = np.lib.stride_tricks.sliding_window_view(epochs, size, axis=2)[:, :, :: max(size // 2, 1)]
-        lines = np.fft.rfft(pieces * _taper(size, 1.0, sym=False))
-        power = np.mean(lines.real**2 + lines.imag**2, axis=2)
-        yield "spectral lines", np.log(power + 1e-12).reshape(len(epochs), -1), stacking.shrunken_centroids
-
-    def _whitened(self, name: str, waves: np.ndarray, fitting: bool) -> np.ndarray:
-        """The factor of the noise's covariance is large, and is kept only while fitting."""
-        if not fitting:
-            return cov.time_first(waves)
-        noise = cov.block_toeplitz(waves - waves.mean(axis=0), _WAVE_SHRINKAGE)
-        self._factors[name] = factor = linalg.cholesky(noise, lower=True, check_finite=False)
-        return linalg.solve_triangular(factor, cov.time_first(waves).T, lower=True, check_finite=False).T
-
-    def _views(self, epochs: np.ndarray, fitting: bool) -> Iterator[View]:
-        skipped = self._skipped(epochs)
-        epochs = clip_outliers(epochs[..., skipped:], self.taming_)
-        times = self.start_s + (skipped + np.arange(epochs.shape[2])) / self.rate_hz
-        yield from self._power(epochs, fitting)
-        coarse, fine = max(round(self.rate_hz / 10), epochs.shape[2] // _MOST_BINS, 1), max(round(self.rate_hz / 20), 1)
-        waves = {"evoked": binned(epochs, coarse), "onset": binned(epochs[..., : 20 * fine], fine)}
-        waves |= {name: binned(wave, coarse) for name, wave in locked.after_changes(epochs, times, self.rhythms)}
-        for name, wave in waves.items():
-            if wave.shape[2]:
-                yield name, self._whitened(name, wave, fitting), stacking.centroids
-        for name, responses in locked.responses(epochs, times, self.rhythms):
-            sizes = []
-            for index, response in enumerate(responses):
-                if fitting:
-                    self.templates_[f"{name} {index}"], size = locked.fit_template(response)
-                else:
-                    size = np.tensordot(response, self.templates_[f"{name} {index}"])
-                sizes.append(size)
-            yield name, np.column_stack(sizes), stacking.ridge
+    def __init__(self, rate_hz: float = 125.0, start_s: float = 0.0, rhythms: Rhythms = ()) -> None:
+        self.rate_hz = rate_hz
+        self.start_s = start_s
+        self.rhythms = rhythms
 
     def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None:
-        self.taming_ = fit_taming(epochs[..., self._skipped(epochs) :])
-        self.whiteners_: dict[str, np.ndarray] = {}
-        self.templates_: dict[str, np.ndarray] = {}
-        self._factors: dict[str, np.ndarray] = {}
-        names, features, heads = zip(*self._views(epochs, fitting=True))
-        weights, self.offsets_, shares = stacking.stack(list(zip(features, heads)), truth)
-        self.weights_, self.shares_ = dict(zip(names, weights)), dict(zip(names, shares.tolist()))
-        for name, factor in self._factors.items():
+        epochs, times_s = self._cut_from_start(epochs)
+        self.taming_ = fit_taming(epochs)
+        epochs = clip_outliers(epochs, self.taming_)
+
+        views = self._fit_band_views(epochs)
+        views["spectral lines"] = View(self._measure_lines(epochs), heads.fit_shrunken_centroids)
+        noise_factors = {}  # these are large, and are kept only while fitting
+        for name, waves in self._bin_waves(epochs, times_s).items():
+            white, noise_factors[name] = _whiten_waves(waves)
+            views[name] = View(white, heads.fit_centroids)
+        views |= self._fit_locked_views(epochs, times_s)
+
+        stack = fit_stack(views, truth)
+        self.offsets_ = stack.offsets
+        self.weights_ = stack.weights
+        self.shares_ = stack.shares
+        # The whitening goes into the weights, so that they apply to the waves as they are.
+        for name, factor in noise_factors.items():
             self.weights_[name] = linalg.solve_triangular(factor, self.weights_[name], trans="T", lower=True)
-        self._factors = {}
+
+    def _fit_band_views(self, epochs: np.ndarray) -> dict[str, View]:
+        self.whiteners_: dict[str, np.ndarray] = {}
+        views = {}
+        for band, covariances in self._estimate_band_covariances(epochs).items():
+            self.whiteners_[band] = fit_whitener(covariances)
+            vectors = map_to_tangent_space(covariances, self.whiteners_[band])
+            views[band] = View(vectors, heads.fit_ridge)
+            views[f"{band} sources"] = View(vectors, heads.fit_spatial_patterns)
+        return views
+
+    def _fit_locked_views(self, epochs: np.ndarray, times_s: np.ndarray) -> dict[str, View]:
+        self.templates_: dict[str, np.ndarray] = {}
+        views = {}
+        for name, responses in measure_responses(epochs, times_s, self.rhythms).items():
+            sizes = []
+            for index, response in enumerate(responses):
+                template, held_out_sizes = fit_template(response)
+                self.templates_[f"{name} {index}"] = template
+                sizes.append(held_out_sizes)
+            views[name] = View(np.column_stack(sizes), heads.fit_ridge)
+        return views
 
     def _logits(self, epochs: np.ndarray) -> np.ndarray:
-        views = self._views(epochs, fitting=False)
-        return self.offsets_ + sum(features @ self.weights_[name] for name, features, _ in views)
+        features = self._compute_features(epochs)
+        return self.offsets_ + sum(values @ self.weights_[name] for name, values in features.items())
+
+    def _compute_features(self, epochs: np.ndarray) -> dict[str, np.ndarray]:
+        """Epochs by features, for each view that `_fit` makes."""
+        epochs, times_s = self._cut_from_start(epochs)
+        epochs = clip_outliers(epochs, self.taming_)
+        features = {}
+        for band, covariances in self._estimate_band_covariances(epochs).items():
+            vectors = map_to_tangent_space(covariances, self.whiteners_[band])
+            features[band] = vectors
+            features[f"{band} sources"] = vectors
+        features["spectral lines"] = self._measure_lines(epochs)
+        for name, waves in self._bin_waves(epochs, times_s).items():
+            features[name] = time_first(waves)
+        for name, responses in measure_responses(epochs, times_s, self.rhythms).items():
+            sizes = []
+            for index, response in enumerate(responses):
+                sizes.append(np.tensordot(response, self.templates_[f"{name} {index}"]))
+            features[name] = np.column_stack(sizes)
+        return features
+
+    def _cut_from_start(self, epochs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The epochs from the start of the stimuli on, but at least their later half; and each sample's seconds."""
+        sample_count = epochs.shape[2]
+        before_start = max(round(-self.start_s * self.rate_hz), 0)
+        first = min(before_start, sample_count // 2)
+        times_s = self.start_s + np.arange(first, sample_count) / self.rate_hz
+        return epochs[..., first:], times_s
+
+    def _estimate_band_covariances(self, epochs: np.ndarray) -> dict[str, np.ndarray]:
+        """Epochs by signals by signals, for each band that holds a frequency of the epoch's Fourier transform.
+
+        By Parseval's theorem, the products of a band's Fourier coefficients sum to the covariance of the band-passed
+        EEG, up to a factor. So no filter is needed.
+        """
+        sample_count = epochs.shape[2]
+        hz = np.fft.rfftfreq(sample_count, 1 / self.rate_hz)
+        spectra = np.fft.rfft(epochs * _make_tukey_window(sample_count, _TAPERED_SHARE))
+        covariances = {}
+        for low_hz, high_hz in _BANDS_HZ:
+            band = spectra[..., (hz >= low_hz) & (hz < high_hz)]
+            if band.shape[2] > 0:
+                coefficients = np.concatenate([band.real, band.imag], axis=2)
+                covariances[f"{low_hz}-{high_hz} Hz"] = estimate_covariances(coefficients, _COVARIANCE_SHRINKAGE)
+        return covariances
+
+    def _measure_lines(self, epochs: np.ndarray) -> np.ndarray:
+        """Epochs by signals * frequencies: the log of the mean power of half-overlapping pieces (Welch's method)."""
+        piece_size = min(round(_PIECE_S * self.rate_hz), epochs.shape[2])
+        step = max(piece_size // 2, 1)
+        pieces = sliding_window_view(epochs, piece_size, axis=2)[:, :, ::step]  # epochs by signals by pieces by samples
+        hann_window = _make_tukey_window(piece_size, 1.0, sym=False)
+        spectra = np.fft.rfft(pieces * hann_window)
+        power = np.mean(spectra.real**2 + spectra.imag**2, axis=2)
+        return np.log(power + 1e-12).reshape(len(epochs), -1)
+
+    def _bin_waves(self, epochs: np.ndarray, times_s: np.ndarray) -> dict[str, np.ndarray]:
+        """Epochs by signals by bins, for each wave of which the epochs hold at least one bin."""
+        width = max(round(self.rate_hz / _WAVE_BIN_HZ), epochs.shape[2] // _MOST_BINS, 1)
+        onset_width = max(round(self.rate_hz / _ONSET_BIN_HZ), 1)
+        waves = {
+            "evoked": average_bins(epochs, width),
+            "onset": average_bins(epochs[..., : _ONSET_BINS * onset_width], onset_width),
+        }
+        for index, after_change in enumerate(cut_after_changes(epochs, times_s, self.rhythms)):
+            waves[f"change {index}"] = average_bins(after_change, width)
+        return {name: bins for name, bins in waves.items() if bins.shape[2] > 0}
+
+
+def _whiten_waves(waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Features (epochs by bins * signals) whose noise is white, and the Cholesky factor that was divided out.
+
+    The noise is what the mean over epochs leaves, and its covariance is taken to be block-Toeplitz.
+    """
+    noise_covariance = block_toeplitz(waves - waves.mean(axis=0), _WAVE_SHRINKAGE)
+    factor = linalg.cholesky(noise_covariance, lower=True, check_finite=False)
+    white = linalg.solve_triangular(factor, time_first(waves).T, lower=True, check_finite=False).T
+    return white, factor

@@ -1,4 +1,8 @@
-"""What every estimator offers."""
+"""What every estimator offers.
+
+Throughout this package, `epochs` are epochs by channels by samples, and `truth` gives each epoch's class as a
+number from 0. For event-related epochs, 0 is non-target and 1 is target.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -14,43 +18,61 @@ PROGRESS: ContextVar[Callable[[float], None]] = ContextVar("progress", default=l
 
 
 class Estimator(ClassifierMixin, BaseEstimator, ABC):
-    """Fitted attributes end in an underscore and are numbers, arrays or estimators, so the model file can hold them."""
+    """A scikit-learn classifier of epochs in microvolts. A subclass writes `_fit` and `_logits`.
 
-    repairs_channels: ClassVar[bool] = False
+    Fitted attributes end in an underscore and are numbers, arrays or estimators, so the model file can hold them.
+    """
+
+    repairs_channels: ClassVar[bool] = False  # whether it can score an epoch in which a channel has died
 
     def fit(self, epochs: np.ndarray, labels: np.ndarray, trials: np.ndarray | None = None) -> Self:
-        """`trials` tells inner cross-validation which epochs belong together."""
+        """Learn from one label for each epoch. `trials` tells inner cross-validation which epochs belong together."""
         self.classes_, truth = np.unique(labels, return_inverse=True)
-        self._fit(np.asarray(epochs, float), truth, np.arange(len(truth)) if trials is None else np.asarray(trials))
+        if trials is None:
+            trials = np.arange(len(truth))
+        self._fit(np.asarray(epochs, float), truth, np.asarray(trials))
         return self
 
     def logits(self, epochs: np.ndarray) -> np.ndarray:
-        """Epochs by classes; higher is likelier."""
+        """Epochs by classes, in the order of `classes_`; higher is likelier."""
         return self._logits(np.asarray(epochs, float))
 
     @abstractmethod
-    def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None: ...
+    def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None:
+        """Set the fitted attributes, and leave `epochs` as they are."""
 
     @abstractmethod
-    def _logits(self, epochs: np.ndarray) -> np.ndarray: ...
+    def _logits(self, epochs: np.ndarray) -> np.ndarray:
+        """Epochs by classes. An epoch's row must not depend on the other epochs."""
 
     def decision_function(self, epochs: np.ndarray) -> np.ndarray:
+        """The logits; for two classes, as scikit-learn expects, only the second one's lead over the first."""
         logits = self.logits(epochs)
-        return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits
+        if logits.shape[1] == 2:
+            return logits[:, 1] - logits[:, 0]
+        return logits
 
     def predict_proba(self, epochs: np.ndarray) -> np.ndarray:
+        """Epochs by classes: the softmax of the logits, which is not calibrated."""
         return softmax(self.logits(epochs), axis=1)
 
     def predict(self, epochs: np.ndarray) -> np.ndarray:
+        """The likeliest label of each epoch."""
         return self.classes_[self.logits(epochs).argmax(axis=1)]
 
 
-def two_columns(scores: np.ndarray) -> np.ndarray:
-    """Logits from the score of the second class."""
+def to_two_columns(scores: np.ndarray) -> np.ndarray:
+    """Logits (epochs by two) whose difference is `scores`, the lead of the second class in each epoch."""
     return np.column_stack([-scores, scores]) / 2
 
 
-def binned(epochs: np.ndarray, width: int) -> np.ndarray:
-    """Means over `width` samples; a remainder at the end is dropped."""
-    bins = epochs.shape[-1] // width
-    return epochs[..., : bins * width].reshape(*epochs.shape[:-1], bins, width).mean(axis=-1)
+def find_midpoint(scores: np.ndarray, truth: np.ndarray) -> float:
+    """The score halfway between the means of two classes, however unequal their sizes."""
+    return float(scores[truth == 0].mean() + scores[truth == 1].mean()) / 2
+
+
+def average_bins(epochs: np.ndarray, width: int) -> np.ndarray:
+    """Means over `width` samples along the last axis; a remainder at the end is dropped."""
+    bin_count = epochs.shape[-1] // width
+    whole_bins = epochs[..., : bin_count * width]
+    return whole_bins.reshape(*epochs.shape[:-1], bin_count, width).mean(axis=-1)

@@ -1,66 +1,103 @@
-"""Covariance matrices, stacked along any leading axes."""
+"""Covariance matrices (channels by channels), stacked along any leading axes."""
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+_LEAST_EIGENVALUE = 1e-30  # rounding can leave one at or below zero
 
-def regularised(covariances: np.ndarray, shrinkage: float) -> np.ndarray:
+
+def shrink(covariances: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Move each matrix the share `shrinkage` of the way to the identity times its mean variance."""
     size = covariances.shape[-1]
-    result, diagonal = (1 - shrinkage) * covariances, np.arange(size)
-    result[..., diagonal, diagonal] += shrinkage * (np.einsum("...ii", covariances)[..., None] / size + 1e-12)
-    return result
+    mean_variances = np.einsum("...ii", covariances)[..., None] / size
+    diagonal = np.arange(size)
+    shrunk = (1 - shrinkage) * covariances
+    shrunk[..., diagonal, diagonal] += shrinkage * (mean_variances + 1e-12)
+    return shrunk
 
 
-def _mapped(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def estimate_covariances(epochs: np.ndarray, shrinkage: float) -> np.ndarray:
+    """One shrunk matrix for each epoch (channels by samples). No mean is subtracted: the epochs are high-passed."""
+    products = epochs @ np.swapaxes(epochs, -1, -2)
+    return shrink(products / epochs.shape[-1], shrinkage)
+
+
+def _map_eigenvalues(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Symmetric matrices with the same eigenvectors, and `function` of the eigenvalues."""
     values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
+    scaled_vectors = vectors * function(values)[..., None, :]
+    return scaled_vectors @ np.swapaxes(vectors, -1, -2)
 
 
 def matrix_power(covariances: np.ndarray, power: float) -> np.ndarray:
-    return _mapped(covariances, lambda values: np.maximum(values, 1e-30) ** power)
+    """Each matrix to a real power: 0.5 gives its symmetric root, and -0.5 the inverse of that."""
+    return _map_eigenvalues(covariances, lambda values: np.maximum(values, _LEAST_EIGENVALUE) ** power)
 
 
-def _log(covariances: np.ndarray) -> np.ndarray:
-    return _mapped(covariances, lambda values: np.log(np.maximum(values, 1e-30)))
+def _matrix_log(covariances: np.ndarray) -> np.ndarray:
+    return _map_eigenvalues(covariances, lambda values: np.log(np.maximum(values, _LEAST_EIGENVALUE)))
 
 
-def covariances(epochs: np.ndarray, shrinkage: float) -> np.ndarray:
-    return regularised(epochs @ np.swapaxes(epochs, -1, -2) / epochs.shape[-1], shrinkage)
+def fit_whitener(covariances: np.ndarray) -> np.ndarray:
+    """The inverse root of the log-Euclidean mean over the first axis: channels by channels.
+
+    That mean is the matrix exponential of the mean of the matrix logarithms (Arsigny et al. 2007).
+    """
+    mean_log = _matrix_log(covariances).mean(axis=0)
+    return _map_eigenvalues(mean_log, lambda values: np.exp(-values / 2))
 
 
-def whitener(covariances: np.ndarray) -> np.ndarray:
-    """The inverse root of the log-Euclidean mean over the first axis."""
-    return _mapped(_log(covariances).mean(axis=0), lambda values: np.exp(-values / 2))
+class Triangle(NamedTuple):
+    """Where in a symmetric matrix each entry of its vector lies."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    factors: np.ndarray  # 1 on the diagonal and the root of 2 off it, so that the vector keeps the matrix's norm
 
 
 @cache
-def upper_triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows, columns, and the factors that keep a symmetric matrix's norm."""
+def index_upper_triangle(size: int) -> Triangle:
+    """For matrices of `size` by `size`, whose vectors have size * (size + 1) / 2 entries."""
     rows, columns = np.triu_indices(size)
-    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
+    return Triangle(rows, columns, factors=np.where(rows == columns, 1, np.sqrt(2)))
 
 
-def tangent(covariances: np.ndarray, whitener: np.ndarray) -> np.ndarray:
-    """Vectors whose distances are, near the mean, the Riemannian distances of the matrices."""
-    rows, columns, lengths = upper_triangle(covariances.shape[-1])
-    return _log(whitener @ covariances @ whitener)[..., rows, columns] * lengths
+def map_to_tangent_space(covariances: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """Vectors whose distances are, near the mean, the Riemannian distances of the matrices (Barachant et al. 2012).
+
+    Each matrix is multiplied by `whitener` on both sides, which moves the mean to the identity. Its vector is the
+    upper triangle of the matrix logarithm of that. The result is epochs by channels * (channels + 1) / 2.
+    """
+    triangle = index_upper_triangle(covariances.shape[-1])
+    logs = _matrix_log(whitener @ covariances @ whitener)
+    return logs[..., triangle.rows, triangle.columns] * triangle.factors
 
 
 def block_toeplitz(noise: np.ndarray, shrinkage: float) -> np.ndarray:
     """The covariance of stationary epochs, flattened time first (Sosulski and Tangermann 2022).
 
-    It depends only on the lag, and is tapered linearly, so that few epochs suffice to estimate it.
+    `noise` is epochs by channels by times, with the mean response taken out. The result is square, with a block of
+    channels by channels for each pair of times, in the order of `time_first`.
+
+    A block depends only on the lag between its times, and is tapered linearly, so that few epochs suffice to estimate
+    it. The taper comes from dividing each lag's sum by all the times, and not by the pairs that have this lag.
+    `shrinkage` times the mean variance is added to the diagonal.
     """
-    count, channels, times = noise.shape
-    spectra = np.fft.rfft(noise, 2 * times).transpose(2, 1, 0)
-    lags = np.fft.irfft(spectra @ spectra.conj().transpose(0, 2, 1), axis=0) / (count * times)
-    blocks = lags[np.subtract.outer(np.arange(times), np.arange(times))]
-    matrix = blocks.transpose(0, 2, 1, 3).reshape(times * channels, -1)
-    matrix[np.diag_indices_from(matrix)] += shrinkage * np.trace(lags[0]) / channels + 1e-12
+    epoch_count, channel_count, time_count = noise.shape
+    # Padding to twice the length keeps the lags from wrapping round.
+    spectra = np.fft.rfft(noise, 2 * time_count).transpose(2, 1, 0)  # frequencies by channels by epochs
+    cross_spectra = spectra @ spectra.conj().transpose(0, 2, 1)
+    by_lag = np.fft.irfft(cross_spectra, axis=0) / (epoch_count * time_count)  # negative lags count from the end
+    lags = np.subtract.outer(np.arange(time_count), np.arange(time_count))
+    blocks = by_lag[lags]  # times by times by channels by channels
+    matrix = blocks.transpose(0, 2, 1, 3).reshape(time_count * channel_count, -1)
+    matrix[np.diag_indices_from(matrix)] += shrinkage * np.trace(by_lag[0]) / channel_count + 1e-12
     return matrix
 
 
 def time_first(epochs: np.ndarray) -> np.ndarray:
+    """Each epoch as one row: all channels at the first time, then all at the second, and so on."""
     return np.swapaxes(epochs, -1, -2).reshape(len(epochs), -1)

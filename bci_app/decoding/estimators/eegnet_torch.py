@@ -1,34 +1,81 @@
 """EEGNet-8,2 (Lawhern et al. 2018) in PyTorch, and its training."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
 
-KERNEL, SAME = 64, (31, 32)
+from bci_app.decoding.estimators import eegnet_sizes as sizes
+
+_NORM_MOMENTUM = 0.01
+_MOST_SPATIAL_NORM = 1.0
+_MOST_DENSE_NORM = 0.25
+_LEARNING_RATE = 0.001
+_BATCH_SIZE = 32
+_FFT_MULTIPLE = 32  # lengths with many factors of two are quick
 
 
-def _norm(size: int) -> nn.BatchNorm1d:
-    return nn.BatchNorm1d(size, eps=1e-3, momentum=0.01)
+class Moments(NamedTuple):
+    """Of the stretches of EEG that a temporal filter sees, over all channels and times of each epoch."""
+
+    means: torch.Tensor  # epochs by taps
+    squares: torch.Tensor  # epochs by taps by taps: the mean products
 
 
-def moments(epochs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """For each epoch, the first and second moments of the stretches that the temporal filters see."""
-    stretches = (functional.pad(epoch, SAME).unfold(1, KERNEL, 1).reshape(-1, KERNEL) for epoch in epochs)
-    means, squares = zip(*((rows.mean(dim=0), rows.T @ rows / len(rows)) for rows in stretches))
-    return torch.stack(means), torch.stack(squares)
+def compute_moments(epochs: torch.Tensor) -> Moments:
+    """The mean and variance of any temporal filter's output follow from these, so they are computed only once."""
+    means = []
+    squares = []
+    for epoch in epochs:
+        padded = _pad_for_kernel(epoch, sizes.TEMPORAL_LENGTH)
+        stretches = padded.unfold(dimension=1, size=sizes.TEMPORAL_LENGTH, step=1).reshape(-1, sizes.TEMPORAL_LENGTH)
+        means.append(stretches.mean(dim=0))
+        squares.append(stretches.T @ stretches / len(stretches))
+    return Moments(torch.stack(means), torch.stack(squares))
+
+
+def _pad_for_kernel(signals: torch.Tensor, length: int) -> torch.Tensor:
+    """Zeros at both ends, so that a kernel of this even length gives as many samples as there were."""
+    return functional.pad(signals, (length // 2 - 1, length // 2))
+
+
+def _make_norm(size: int) -> nn.BatchNorm1d:
+    return nn.BatchNorm1d(size, eps=sizes.NORM_EPSILON, momentum=_NORM_MOMENTUM)
 
 
 class Network(nn.Module):
+    """For epochs of `channels` by `samples`. Model files hold the layers' names."""
+
     def __init__(self, channels: int, samples: int, classes: int, dropout: float = 0.5) -> None:
         super().__init__()
-        self.temporal, self.first_norm = nn.Conv1d(1, 8, KERNEL, bias=False), _norm(8)
-        self.spatial, self.second_norm = nn.Linear(channels, 16, bias=False), _norm(16)
-        self.depthwise = nn.Conv1d(16, 16, 16, groups=16, bias=False)
-        self.pointwise, self.third_norm = nn.Conv1d(16, 16, 1, bias=False), _norm(16)
-        self.dropout, self.dense = nn.Dropout(dropout), nn.Linear(16 * (samples // 32), classes)
+        pooled_samples = samples // (sizes.FIRST_POOL * sizes.SECOND_POOL)
+        self.temporal = nn.Conv1d(1, sizes.TEMPORAL_FILTERS, sizes.TEMPORAL_LENGTH, bias=False)
+        self.first_norm = _make_norm(sizes.TEMPORAL_FILTERS)
+        self.spatial = nn.Linear(channels, sizes.MAPS, bias=False)
+        self.second_norm = _make_norm(sizes.MAPS)
+        self.depthwise = nn.Conv1d(sizes.MAPS, sizes.MAPS, sizes.DEPTHWISE_LENGTH, groups=sizes.MAPS, bias=False)
+        self.pointwise = nn.Conv1d(sizes.MAPS, sizes.MAPS, 1, bias=False)
+        self.third_norm = _make_norm(sizes.MAPS)
+        self.dropout = nn.Dropout(dropout)
+        self.dense = nn.Linear(sizes.MAPS * pooled_samples, classes)
+
+    def forward(self, epochs: torch.Tensor, means: torch.Tensor, squares: torch.Tensor) -> torch.Tensor:
+        """Logits (epochs by classes), from epochs by channels by samples and their `moments`."""
+        maps = self._first_block(epochs, means, squares)  # from here on, epochs by maps by samples
+        maps = functional.elu(self.second_norm(maps))
+        maps = self.dropout(functional.avg_pool1d(maps, sizes.FIRST_POOL))
+
+        maps = self.depthwise(_pad_for_kernel(maps, sizes.DEPTHWISE_LENGTH))
+        maps = self.pointwise(maps)
+        maps = functional.elu(self.third_norm(maps))
+        maps = self.dropout(functional.avg_pool1d(maps, sizes.SECOND_POOL))
+
+        return self.dense(maps.flatten(1))
 
     def _first_block(self, epochs: torch.Tensor, means: torch.Tensor, squares: torch.Tensor) -> torch.Tensor:
         """Temporal filters, batch norm and spatial filters.
@@ -36,50 +83,87 @@ class Network(nn.Module):
         They are linear, so the spatial ones can go first, which leaves 16 signals to filter and not 8 a channel.
         The batch norm's statistics then come from the moments. The result is the same.
         """
-        kernels, norm = self.temporal.weight[:, 0], self.first_norm
-        assert norm.running_mean is not None and norm.running_var is not None
-        mean, variance = norm.running_mean, norm.running_var
-        if self.training:
-            mean = kernels @ means.mean(dim=0)
-            variance = ((kernels @ squares.mean(dim=0)) * kernels).sum(dim=1) - mean**2
-            norm.running_mean.lerp_(mean.detach(), 0.01)
-            norm.running_var.lerp_(variance.detach(), 0.01)
-        gain = norm.weight / torch.sqrt(variance + norm.eps)
-        offsets = (norm.bias - gain * mean).repeat_interleave(2) * self.spatial.weight.sum(dim=1)
-        size = 32 * ((epochs.shape[2] + KERNEL + 31) // 32)  # filtering by FFT is the quicker way here
-        response = torch.fft.rfft((gain[:, None] * kernels).repeat_interleave(2, dim=0).flip(1), size)
-        filtered = torch.fft.irfft(torch.fft.rfft(self.spatial.weight @ epochs, size) * response, size)
-        return filtered[..., SAME[1] : SAME[1] + epochs.shape[2]] + offsets[:, None]
+        kernels = self.temporal.weight[:, 0]  # filters by taps
+        mean, variance = self._track_statistics(kernels, means, squares)
+        gain = self.first_norm.weight / torch.sqrt(variance + self.first_norm.eps)
+        offset = self.first_norm.bias - gain * mean
+        # Each temporal filter, with its batch norm, serves `DEPTH` maps in a row.
+        map_offsets = offset.repeat_interleave(sizes.DEPTH) * self.spatial.weight.sum(dim=1)
+        map_kernels = (gain[:, None] * kernels).repeat_interleave(sizes.DEPTH, dim=0)
+        return _filter_each_map(self.spatial.weight @ epochs, map_kernels) + map_offsets[:, None]
 
-    def forward(self, epochs: torch.Tensor, means: torch.Tensor, squares: torch.Tensor) -> torch.Tensor:
-        x = self.second_norm(self._first_block(epochs, means, squares))
-        x = self.dropout(functional.avg_pool1d(functional.elu(x), 4))
-        x = self.third_norm(self.pointwise(self.depthwise(functional.pad(x, (7, 8)))))
-        return self.dense(self.dropout(functional.avg_pool1d(functional.elu(x), 8)).flatten(1))
+    def _track_statistics(
+        self, kernels: torch.Tensor, means: torch.Tensor, squares: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """The mean and variance of each temporal filter's output: the batch's in training, or else the running ones.
+
+        For a kernel k, the mean is k'm and the mean square k'Sk, where m and S are the batch's moments.
+        """
+        norm = self.first_norm
+        assert norm.running_mean is not None and norm.running_var is not None
+        if not self.training:
+            return norm.running_mean, norm.running_var
+        mean = kernels @ means.mean(dim=0)
+        mean_square = ((kernels @ squares.mean(dim=0)) * kernels).sum(dim=1)
+        variance = mean_square - mean**2
+        norm.running_mean.lerp_(mean.detach(), _NORM_MOMENTUM)
+        norm.running_var.lerp_(variance.detach(), _NORM_MOMENTUM)
+        return mean, variance
 
     @torch.no_grad()
     def constrain(self) -> None:
-        self.spatial.weight.renorm_(2, 0, 1.0)
-        self.dense.weight.renorm_(2, 0, 0.25)
+        """Limit the length of each spatial filter and of each class's weights, as the paper does."""
+        self.spatial.weight.renorm_(p=2, dim=0, maxnorm=_MOST_SPATIAL_NORM)
+        self.dense.weight.renorm_(p=2, dim=0, maxnorm=_MOST_DENSE_NORM)
 
 
-def trained(epochs: np.ndarray, truth: np.ndarray, passes: int, seed: int, advance: Callable[[float], None]) -> Network:
-    """Adam at 0.001, in batches of 32. One thread makes the result the same on any number of cores."""
-    threads = torch.get_num_threads()
+def _filter_each_map(maps: torch.Tensor, kernels: torch.Tensor) -> torch.Tensor:
+    """Correlate each map (epochs by maps by samples) with its kernel (maps by taps), and keep its length.
+
+    Filtering by FFT is the quicker way here.
+    """
+    sample_count = maps.shape[2]
+    tap_count = kernels.shape[1]
+    fft_size = _FFT_MULTIPLE * math.ceil((sample_count + tap_count) / _FFT_MULTIPLE)
+    responses = torch.fft.rfft(kernels.flip(1), fft_size)
+    full = torch.fft.irfft(torch.fft.rfft(maps, fft_size) * responses, fft_size)
+    start = tap_count // 2
+    return full[..., start : start + sample_count]
+
+
+@contextmanager
+def _make_repeatable(seed: int) -> Iterator[None]:
+    """One thread makes the result the same on any number of cores. PyTorch's settings are put back afterwards."""
+    thread_count = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
-            x, y = torch.tensor(epochs, dtype=torch.float32), torch.tensor(truth)
-            network, (means, squares) = Network(x.shape[1], x.shape[2], int(truth.max()) + 1), moments(x)
-            optimiser = torch.optim.Adam(network.parameters(), 0.001, fused=True)
-            for _ in range(passes):
-                for batch in torch.randperm(len(x)).split(32):
-                    optimiser.zero_grad()
-                    functional.cross_entropy(network(x[batch], means[batch], squares[batch]), y[batch]).backward()
-                    optimiser.step()
-                    network.constrain()
-                advance(1 / passes)
+            yield
     finally:
-        torch.set_num_threads(threads)
+        torch.set_num_threads(thread_count)
+
+
+def train_network(
+    epochs: np.ndarray, truth: np.ndarray, passes: int, seed: int, advance: Callable[[float], None]
+) -> Network:
+    """A network in evaluation mode, after minimising cross-entropy with Adam at 0.001, in batches of 32.
+
+    `epochs` are scaled to an RMS near one. After each pass, `advance` is told what share of the work that was.
+    """
+    with _make_repeatable(seed):
+        inputs = torch.tensor(epochs, dtype=torch.float32)
+        targets = torch.tensor(truth)
+        epoch_count, channel_count, sample_count = inputs.shape
+        network = Network(channels=channel_count, samples=sample_count, classes=int(truth.max()) + 1)
+        means, squares = compute_moments(inputs)
+        optimiser = torch.optim.Adam(network.parameters(), lr=_LEARNING_RATE, fused=True)
+        for _ in range(passes):
+            for batch in torch.randperm(epoch_count).split(_BATCH_SIZE):
+                optimiser.zero_grad()
+                logits = network(inputs[batch], means[batch], squares[batch])
+                functional.cross_entropy(logits, targets[batch]).backward()
+                optimiser.step()
+                network.constrain()
+            advance(1 / passes)
     return network.eval()

@@ -1,102 +1,107 @@
 """Linear models of several views of a trial, and their sum with non-negative weights learned out of fold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
-from bci_app.decoding.estimators.covariance import upper_triangle
+from bci_app.decoding.estimators.heads import Head
 
-Head = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from centred features and classes to weights for each class
-_RIDGE = 0.3  # of the mean squared length of a feature vector
-_SOURCES = 2
-_LEAST_Z = 2.0
+_FOLDS = 8
+_REPEATS = 2
+_LEAST_SHARE = 1e-3
 _SHARE_PENALTY = 10.0  # with few trials, it spreads the weight over the views that help
 _BIAS_PENALTY = 0.5
-_FOLDS, _REPEATS = 8, 2
 
 
-def _targets(truth: np.ndarray) -> np.ndarray:
-    members = np.eye(truth.max() + 1)[truth]
-    shares = members / np.maximum(members.sum(axis=0), 1)
-    return shares - shares.mean(axis=1, keepdims=True)
+@dataclass(frozen=True)
+class View:
+    features: np.ndarray  # epochs by features
+    head: Head  # the linear model that suits them
 
 
-def ridge(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    gram = features @ features.T
-    gram[np.diag_indices_from(gram)] += _RIDGE * np.trace(gram) / len(gram) + 1e-12
-    return features.T @ np.linalg.solve(gram, _targets(truth))
+@dataclass(frozen=True)
+class Stack:
+    """The logits are `offsets` plus the sum over views of features times `weights`."""
+
+    weights: dict[str, np.ndarray]  # for each view, features by classes; they include its share
+    offsets: np.ndarray  # one for each class
+    shares: dict[str, float]  # for each view, the standard deviation of its part of the held-out logits
 
 
-def centroids(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """For features that are already white."""
-    return features.T @ _targets(truth)
+def fit_stack(views: Mapping[str, View], truth: np.ndarray) -> Stack:
+    """Stacked generalisation (Wolpert 1992) with non-negative weights (Breiman 1996).
+
+    Each view's head is cross-validated, and its held-out logits are scaled to a standard deviation of one. The shares
+    are fitted to those, so a view gains nothing by overfitting. Then each head is fitted to all the epochs.
+    """
+    held_out = np.array([_cross_validate(view, truth) for view in views.values()])  # views by epochs by classes
+    spreads = held_out.std(axis=(1, 2)) + 1e-12
+    shares, offsets = _fit_shares(held_out / spreads[:, None, None], truth)
+    gains = shares / spreads
+    weights = {}
+    for (name, view), gain in zip(views.items(), gains):
+        centre = _find_centre(view.features, truth)
+        weights[name] = gain * view.head(view.features - centre, truth)
+        offsets -= centre @ weights[name]  # so that new features need no centring
+    return Stack(weights=weights, offsets=offsets, shares=dict(zip(views, shares.tolist())))
 
 
-def shrunken_centroids(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """For the few features among many that differ between classes."""
-    targets, spread = _targets(truth), features.std(axis=0)[:, None] + 1e-12
-    z = features.T @ targets / spread / (np.linalg.norm(targets, axis=0) + 1e-12)
-    return np.sign(z) * np.maximum(np.abs(z) - _LEAST_Z, 0) / spread
-
-
-def spatial_patterns(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """For tangent vectors: LDA of the log power of the few sources that differ most between classes, as in CSP."""
-    size, classes = int(np.sqrt(2 * features.shape[1])), truth.max() + 1
-    (rows, columns, lengths), differences = upper_triangle(size), np.zeros((classes, size, size))
-    differences[:, rows, columns] = differences[:, columns, rows] = centroids(features, truth).T / lengths
-    sources = np.linalg.eigh(np.sum(differences @ differences, axis=0))[1][:, -_SOURCES:]
-    inner = np.triu_indices(sources.shape[1])
-    reading = (
-        sources[rows][:, inner[0]] * sources[columns][:, inner[1]]
-        + sources[rows][:, inner[1]] * sources[columns][:, inner[0]]
-    )
-    reading *= lengths[:, None]
-    reading /= np.linalg.norm(reading, axis=0)
-    return reading @ ridge(features @ reading, truth)
-
-
-def _held_out(features: np.ndarray, truth: np.ndarray, head: Head) -> np.ndarray:
-    logits, random = np.zeros((len(truth), truth.max() + 1)), np.random.default_rng(0)
-    for _ in range(_REPEATS):
-        fold = np.argsort(np.lexsort((random.random(len(truth)), truth))) % _FOLDS
-        for test in (fold == index for index in np.unique(fold)):
-            if len(set(truth[~test])) == logits.shape[1]:
-                centred = features - _centre(features[~test], truth[~test])
-                logits[test] += centred[test] @ head(centred[~test], truth[~test]) / _REPEATS
-    return logits
-
-
-def _centre(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Classes count equally."""
+def _find_centre(features: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The mean of each feature, with the classes counting equally."""
     weights = 1 / np.bincount(truth)[truth]
     return weights @ features / weights.sum()
 
 
-def stack(
-    views: Sequence[tuple[np.ndarray, Head]], truth: np.ndarray
-) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """The weights for each view's features, the offsets of their sum, and each view's share."""
-    held = np.array([_held_out(features, truth, head) for features, head in views])
-    spreads = held.std(axis=(1, 2)) + 1e-12
-    held /= spreads[:, None, None]
-    wanted, balance = np.eye(held.shape[2])[truth], (len(truth) / held.shape[2] / np.bincount(truth))[truth, None]
+def _cross_validate(view: View, truth: np.ndarray) -> np.ndarray:
+    """Held-out logits (epochs by classes), averaged over repeats. A fold adds nothing if the others lack a class."""
+    class_count = truth.max() + 1
+    logits = np.zeros((len(truth), class_count))
+    random = np.random.default_rng(0)  # every view gets the same folds
+    for _ in range(_REPEATS):
+        folds = _deal_folds(truth, random)
+        for fold in np.unique(folds):
+            test = folds == fold
+            train = ~test
+            if len(set(truth[train])) == class_count:
+                centred = view.features - _find_centre(view.features[train], truth[train])
+                weights = view.head(centred[train], truth[train])
+                logits[test] += centred[test] @ weights / _REPEATS
+    return logits
 
-    count, classes = len(views), held.shape[2]
-    # Without a bias, least squares never picks a class that lies between two others, as "neither" does.
-    penalties = np.array([_SHARE_PENALTY] * count + [_BIAS_PENALTY] * classes)
 
-    def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = special.log_softmax(np.tensordot(values[:count], held, 1) + values[count:], axis=1)
-        errors = balance * (np.exp(logs) - wanted)
-        slope = np.concatenate([np.tensordot(held, errors), errors.sum(axis=0)])
-        return -np.sum(balance * wanted * logs) + penalties @ values**2, slope + 2 * penalties * values
+def _deal_folds(truth: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Each epoch's fold. The epochs are sorted by class, shuffled within it, and dealt out in turn."""
+    order = np.lexsort((random.random(len(truth)), truth))
+    places = np.argsort(order)
+    return places % _FOLDS
 
-    bounds = [(1e-3, None)] * count + [(None, None)] * classes
-    shares, offsets = np.split(optimize.minimize(loss, np.zeros(count + classes), jac=True, bounds=bounds).x, [count])
-    weights = []
-    for (features, head), gain in zip(views, shares / spreads):
-        centre = _centre(features, truth)
-        weights.append(gain * head(features - centre, truth))
-        offsets -= centre @ weights[-1]
-    return weights, offsets, shares
+
+def _fit_shares(held_out: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A positive share for each view, and a bias for each class. `held_out` is views by epochs by classes.
+
+    They minimise the cross-entropy of the biases plus the sum of shares times logits, with the classes counting
+    equally, plus a penalty on their squares. Without a bias, least squares never picks a class that lies between two
+    others, as "neither" does.
+    """
+    view_count, epoch_count, class_count = held_out.shape
+    is_member = np.eye(class_count)[truth]
+    class_weights = epoch_count / class_count / np.bincount(truth)
+    epoch_weights = class_weights[truth, None]
+    penalties = np.concatenate([np.full(view_count, _SHARE_PENALTY), np.full(class_count, _BIAS_PENALTY)])
+
+    def compute_loss_and_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        shares, biases = np.split(parameters, [view_count])
+        log_probabilities = special.log_softmax(np.tensordot(shares, held_out, axes=1) + biases, axis=1)
+        cross_entropy = -np.sum(epoch_weights * is_member * log_probabilities)
+        errors = epoch_weights * (np.exp(log_probabilities) - is_member)
+        gradient = np.concatenate([np.tensordot(held_out, errors), errors.sum(axis=0)])
+        return cross_entropy + penalties @ parameters**2, gradient + 2 * penalties * parameters
+
+    share_bounds = [(_LEAST_SHARE, None) for _ in range(view_count)]
+    bias_bounds = [(None, None) for _ in range(class_count)]
+    start = np.zeros(view_count + class_count)
+    best = optimize.minimize(compute_loss_and_gradient, start, jac=True, bounds=[*share_bounds, *bias_bounds])
+    shares, biases = np.split(best.x, [view_count])
+    return shares, biases

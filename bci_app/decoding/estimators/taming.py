@@ -1,35 +1,79 @@
-"""Making epochs safe for linear models: dead channels are rebuilt from the rest, and large swings are flattened."""
+"""Making epochs safe for linear models: dead channels are rebuilt from the rest, and large swings are flattened.
+
+A channel's *typical amplitude* is its RMS in the median epoch of the calibration.
+"""
+
+from typing import TypedDict
 
 import numpy as np
 
-from bci_app.decoding.estimators.covariance import regularised
+from bci_app.decoding.estimators.covariance import shrink
 
 _CLIP = 3.0  # typical amplitudes
-_DEAD, _WILD = 0.02, 10.0  # a channel's amplitude against its usual one, where the others are as usual
+_LEAST_ALIVE = 1e-3  # a channel's typical amplitude against the median channel's
+# A channel's amplitude against its usual one, where the others are as usual.
+_DEAD = 0.02
+_WILD = 10.0
+_SHRINKAGE = 0.01
 _MOST_CHANNELS = 32
 
 
-def fit_taming(epochs: np.ndarray) -> dict[str, np.ndarray]:
-    levels = np.median(np.sqrt(np.mean(epochs**2, axis=2)), axis=0)
-    alive = levels > 1e-3 * np.median(levels)
-    gains = np.where(alive, 1 / np.maximum(levels, 1e-30), 0)
+class Taming(TypedDict):
+    """A dictionary, so that the model file can hold it."""
+
+    gains: np.ndarray  # for each channel, one over its typical amplitude; 0 if it was dead in the calibration
+    covariance: np.ndarray  # channels by channels, of the clipped calibration, at an arbitrary scale
+    reduction: np.ndarray  # signals by channels
+
+
+def fit_taming(epochs: np.ndarray) -> Taming:
+    """Learn from the calibration's epochs what `clip_outliers` needs. It uses no labels.
+
+    The reduction picks the live channels, or, if there are more than 32, the 32 strongest principal components.
+    """
+    typical_uv = np.median(_measure_rms(epochs), axis=0)
+    is_alive = typical_uv > _LEAST_ALIVE * np.median(typical_uv)
+    gains = np.where(is_alive, 1 / np.maximum(typical_uv, 1e-30), 0)
     clipped = np.tanh(epochs * gains[:, None] / _CLIP)
-    covariance = regularised(np.tensordot(clipped, clipped, ([0, 2], [0, 2])), 0.01)
-    reduction = np.eye(len(gains))[alive] if alive.any() else np.eye(len(gains))
+    products = np.tensordot(clipped, clipped, axes=([0, 2], [0, 2]))  # summed over epochs and samples
+    covariance = shrink(products, _SHRINKAGE)
+
+    reduction = np.eye(len(gains))
+    if is_alive.any():
+        reduction = reduction[is_alive]
     if len(reduction) > _MOST_CHANNELS:
-        reduction = np.linalg.eigh(covariance)[1][:, -_MOST_CHANNELS:].T
-    return {"gains": gains, "covariance": covariance, "reduction": reduction}
+        _, components = np.linalg.eigh(covariance)  # the strongest come last
+        reduction = components[:, -_MOST_CHANNELS:].T
+    return Taming(gains=gains, covariance=covariance, reduction=reduction)
 
 
-def clip_outliers(epochs: np.ndarray, taming: dict[str, np.ndarray]) -> np.ndarray:
-    """In units of each channel's typical amplitude, with 32 signals at most."""
-    scaled, covariance = epochs * taming["gains"][:, None], taming["covariance"]
-    levels = np.sqrt(np.mean(scaled**2, axis=2))
+def clip_outliers(epochs: np.ndarray, taming: Taming) -> np.ndarray:
+    """Epochs by signals by samples, in units of each channel's typical amplitude, with 32 signals at most.
+
+    A value x becomes 3 tanh(x / 3), which leaves small values alone and lets none pass 3. A channel that is far
+    weaker or stronger than the others of its epoch is then rebuilt from them.
+    """
+    scaled = epochs * taming["gains"][:, None]
+    levels = _measure_rms(scaled)
     usual = np.median(levels, axis=1, keepdims=True)
-    bad = (levels < _DEAD * usual) | (levels > _WILD * usual)
-    result = _CLIP * np.tanh(scaled / _CLIP)
-    for pattern in np.unique(bad[bad.any(axis=1)], axis=0) if bad.any() else ():
-        rows, good = np.flatnonzero((bad == pattern).all(axis=1)), ~pattern
-        weights = np.linalg.solve(covariance[np.ix_(good, good)], covariance[np.ix_(good, pattern)]).T
-        result[np.ix_(rows, pattern)] = weights @ result[np.ix_(rows, good)]
-    return taming["reduction"] @ result
+    is_bad = (levels < _DEAD * usual) | (levels > _WILD * usual)
+    clipped = _CLIP * np.tanh(scaled / _CLIP)
+    if is_bad.any():
+        _rebuild_channels(clipped, is_bad, taming["covariance"])
+    return taming["reduction"] @ clipped
+
+
+def _measure_rms(epochs: np.ndarray) -> np.ndarray:
+    """Epochs by channels."""
+    return np.sqrt(np.mean(epochs**2, axis=2))
+
+
+def _rebuild_channels(epochs: np.ndarray, is_bad: np.ndarray, covariance: np.ndarray) -> None:
+    """Replace bad channels, in place, by their linear regression on the good ones. `is_bad` is epochs by channels."""
+    # Epochs with the same bad channels share one regression.
+    bad_sets = np.unique(is_bad[is_bad.any(axis=1)], axis=0)
+    for bad in bad_sets:
+        good = ~bad
+        rows = np.flatnonzero((is_bad == bad).all(axis=1))
+        weights = np.linalg.solve(covariance[np.ix_(good, good)], covariance[np.ix_(good, bad)]).T
+        epochs[np.ix_(rows, bad)] = weights @ epochs[np.ix_(rows, good)]

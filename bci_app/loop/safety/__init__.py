@@ -3,7 +3,17 @@
 `switch`   Every stop, pause and failure goes through one switch, which disarms first.
 `keys`     Which keys stop, in each place that may hold the keyboard, and how each place proves that it is alive.
 `signals`  Ctrl-C, Ctrl-Z, a closed terminal and the system's other ways of ending a program.
-`arming`   The operator's questions, and the only way by which a pulse reaches the guard.
+`eeg`      Lost EEG, and a clock that jumps.
+`arming`   The operator's questions, the watch on those proofs of life, and the only way for a pulse to the guard.
 
-Below them, `hardware.stimulators.guard` holds the limits on current, width, rate and count, and lowers the lines.
+Below them, `hardware.stimulators.guard` holds the limits on current, width, rate and count, lowers the lines, and
+disarms by itself on any error of the device.
+
+The rest of the program only throws the switch. It does so for:
+
+- the operator's stop or pause, and the end of their input (`operator`, `cli.console_pipes`)
+- a stop key in the console, which sends that same stop (`console.stop_keys`)
+- an attempt that is given up for any reason (`attempt`), and every break (`trials`)
+- an error in a background thread (`threads`), a lost display (`screen`), and the session's end (`session`)
+- a question, during which pulses are held (`operator`, `screen`)
 """

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from bci_app.common.errors import Stopped
 from bci_app.loop.operator import Operator
 from bci_app.loop.safety.keys import LONGEST_SILENCE_S, DesktopWatch, Heartbeat
-from bci_app.loop.stage import Stage
+from bci_app.loop.screen import ParticipantScreen
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import Delivery, Guard
 
@@ -49,7 +49,7 @@ class Arming:
         self._heartbeats: Sequence[Heartbeat] = ()
 
     @contextmanager
-    def watching(self, stage: Stage) -> Iterator[None]:
+    def watching(self, screen: ParticipantScreen) -> Iterator[None]:
         """Keep watch from other threads, since the main one may be the one that freezes."""
         done = threading.Event()
 
@@ -59,24 +59,24 @@ class Arming:
 
         with ExitStack() as stack:
             stack.callback(done.set)
-            if stage.devices.desktop:
-                desktop = stack.enter_context(closing(DesktopWatch(stage.devices.desktop, self._switch)))
+            if screen.devices.desktop:
+                desktop = stack.enter_context(closing(DesktopWatch(screen.devices.desktop, self._switch)))
                 self._desktop_heartbeats.append(desktop.heartbeat)
-            if not stage.clock.virtual:
+            if not screen.clock.virtual:
                 threading.Thread(target=watch, name="heartbeats", daemon=True).start()
             yield
 
-    def ensure(self, stage: Stage) -> bool:
+    def ensure(self, screen: ParticipantScreen) -> bool:
         """Try to arm, and say whether pulses may now be given. After every halt that takes a new yes."""
         if self.guard.armed:
             return True
         if not self._switch.armed:
-            self._ask(stage)
+            self._ask(screen)
             self._switch.armed = True
-        if not stage.poll() and self._keyboards_answer(stage):
+        if not screen.poll() and self._keyboards_answer(screen):
             self.guard.arm(self.dose.currents_ma)
         nobody_there = self._asks and self._operator.gone
-        if stage.poll() or nobody_there or not (self._switch.armed and self.guard.armed):
+        if screen.poll() or nobody_there or not (self._switch.armed and self.guard.armed):
             self._switch.disarm()
         return self.guard.armed
 
@@ -85,27 +85,27 @@ class Arming:
         self._disarm_if_silent()
         return self.guard.pulse(Pulse(finger, current_ma, self.dose.width_ms), due)
 
-    def _ask(self, stage: Stage) -> None:
+    def _ask(self, screen: ParticipantScreen) -> None:
         if not self._asks:
             return
         sentences = [self.dose.description]
         if not self.guard.step_ma:
             sentences += [DIAL, self.dose.dial_advice]
-        if not stage.clock.virtual and self._operator.heartbeat() is None:
+        if not screen.clock.virtual and self._operator.heartbeat() is None:
             sentences.append(_UNPROVEN)
         questions = [" ".join([*sentences, "Arm the stimulator?"])]
         if not self._screened:
             questions.insert(0, SCREENING)
-        if not stage.confirm_with_operator(questions):
+        if not screen.confirm_with_operator(questions):
             raise Stopped("the operator, who did not arm the stimulator")
         self._screened = True
         self._operator.is_needed = True
 
-    def _keyboards_answer(self, stage: Stage) -> bool:
+    def _keyboards_answer(self, screen: ParticipantScreen) -> bool:
         """Wait for a fresh proof of life from every place that may hold the keyboard."""
-        if stage.clock.virtual:
+        if screen.clock.virtual:
             return True
-        heartbeats = [stage.heartbeat, *self._desktop_heartbeats]
+        heartbeats = [screen.heartbeat, *self._desktop_heartbeats]
         if operators := self._operator.heartbeat():
             heartbeats.append(operators)
         asked = time.monotonic()
@@ -113,7 +113,7 @@ class Arming:
             if time.monotonic() - asked > 2 * LONGEST_SILENCE_S:
                 self._operator.say(f"Not armed: {silent[0]} does not respond, or a stop key is held down.")
                 return False
-            stage.tick()
+            screen.tick()
         for heartbeat in heartbeats:
             heartbeat.forget_gaps()
         self._heartbeats = heartbeats

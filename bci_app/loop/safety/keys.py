@@ -39,7 +39,7 @@ class Heartbeat:
         return max(self._longest_gap_s, time.monotonic() - self.latest) > LONGEST_SILENCE_S
 
 
-def handle_window_key(switch: Switch, key: str, is_answer: bool) -> bool:
+def handle_window_key(switch: Switch, key: str, *, is_answer: bool) -> bool:
     """Act on a key in the participant's window. Returns whether that used it up.
 
     `is_answer` says that a question on the screen asks for this key. Pulses are held during a question.

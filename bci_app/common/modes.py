@@ -1,0 +1,9 @@
+"""The three kinds of session."""
+
+from enum import StrEnum
+
+
+class Mode(StrEnum):
+    CALIBRATION = "calibration"  # cued trials, from which a model is trained
+    CUED = "cued"  # online, with a given target and a score
+    FREE = "free"  # online, with the participant's own choice

@@ -1,0 +1,104 @@
+"""What a command tells the console. `bci_app.cli.console_pipes` writes each as one line of JSON."""
+
+from dataclasses import dataclass, fields
+
+from bci_app.common.settings import Table
+from bci_app.loop.status import Status
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A line for the log."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Question:
+    """The command waits for an answer. The text may end in the possible answers, as in "(good/louder)"."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class ArmingChanged:
+    armed: bool
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Of a long step that has no trials."""
+
+    text: str
+    share: float  # from 0 to 1
+
+
+@dataclass(frozen=True)
+class SessionOpened:
+    folder: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A session has ended, and its report is written."""
+
+    session: str  # its folder
+    report: str  # the page's path
+    text: str
+    stopped_by: str  # empty if it ran to its end
+    calibration: bool  # or else it was online
+    above_chance: bool  # of the model that a calibration made
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether the next step may build on it."""
+        if self.stopped_by:
+            return False
+        return self.above_chance or not self.calibration
+
+
+Message = Remark | Question | ArmingChanged | Progress | Status | SessionOpened | Outcome
+
+# By "event". The other keys of the JSON object are the fields of the class.
+_MESSAGE_TYPES: dict[str, type[Message]] = {
+    "say": Remark,
+    "ask": Question,
+    "armed": ArmingChanged,
+    "progress": Progress,
+    "session": SessionOpened,
+    "outcome": Outcome,
+}
+
+
+def parse_message(values: Table) -> Message | None:
+    """None for an event that the console does not know."""
+    if values["event"] == "status":
+        return read_status(values)
+    message_type = _MESSAGE_TYPES.get(values["event"])
+    if message_type is None:
+        return None
+    return message_type(**{field.name: values[field.name] for field in fields(message_type)})
+
+
+def read_status(values: Table) -> Status:
+    """A status also comes by LSL, where anyone can publish, so a value of the wrong type is dropped."""
+    names = [field.name for field in fields(Status)]
+    known = {name: value for name, value in values.items() if name in names and _fits_status(name, value)}
+    status = Status(**known)
+    status.evidence = {option: share for option, share in status.evidence.items() if _is_probability(share)}
+    status.alarms = {name: str(text) for name, text in status.alarms.items()}
+    return status
+
+
+def _fits_status(name: str, value: object) -> bool:
+    """Whether the value has the type of that field's default."""
+    if name == "armed":  # its default is None
+        return isinstance(value, bool)
+    default = getattr(Status(), name)
+    if isinstance(default, float):
+        return isinstance(value, int | float)
+    return isinstance(value, type(default))
+
+
+def _is_probability(value: object) -> bool:
+    return isinstance(value, float) and 0 <= value <= 1

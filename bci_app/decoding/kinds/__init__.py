@@ -1,0 +1,13 @@
+"""The two kinds of evidence. Each owns how its markers are read, how its scores add up, and how it is validated."""
+
+from bci_app.decoding.kinds.base import Kind
+from bci_app.decoding.kinds.event_related import EventRelated
+from bci_app.decoding.kinds.sustained import Sustained
+from bci_app.paradigms.protocol import Evidence, Protocol
+
+__all__ = ["Kind", "kind_of"]
+_KINDS = {Evidence.EVENT_RELATED: EventRelated(), Evidence.SUSTAINED: Sustained()}
+
+
+def kind_of(protocol: Protocol) -> Kind:
+    return _KINDS[protocol.kind]

@@ -1,0 +1,43 @@
+"""What each kind of evidence must say about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from bci_app.decoding.examples import Examples
+from bci_app.decoding.figures import Figures
+from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
+from bci_app.decoding.tally import Tally
+
+
+class Kind(ABC):
+    sequencer: ClassVar[type[Sequencer]]
+    tally: ClassVar[type[Tally]]
+    marker: ClassVar[str]  # the one that brings evidence, for messages
+    labelled_marker: ClassVar[str]
+    balanced_accuracy_title: ClassVar[str]
+    scores_after_deciding: ClassVar[bool]
+    trains_on_short_trials: ClassVar[bool]  # those whose stimuli were ended early
+    calibrates_bias: ClassVar[bool]
+
+    @abstractmethod
+    def limit_looks(self, looks_s: Sequence[float], longest_s: float) -> tuple[float, ...]:
+        """Those of a model's looks that a trial of this length has time for."""
+
+    @abstractmethod
+    def label(self, trial: OpenTrial, piece: Piece) -> str | None:
+        """The class to train this piece as, or None if it is not known."""
+
+    @abstractmethod
+    def assign_folds(self, examples: Examples, count: int) -> np.ndarray:
+        """The fold of each epoch, from 0."""
+
+    @abstractmethod
+    def add_figures(self, figures: Figures, logits: np.ndarray, examples: Examples) -> None:
+        """Add this kind's own to the figures by epoch. `logits` are held out: epochs by classes."""
+
+    @abstractmethod
+    def beats_guessing(self, figures: Figures) -> bool:
+        """What a model must pass beside the permutation test."""

@@ -1,0 +1,150 @@
+"""Event-related evidence: the epoch after each stimulus gives a target score for the option just presented."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.metrics import roc_auc_score
+
+from bci_app.common import limits
+from bci_app.common.markers import NONTARGET, TARGET, Meaning, Verb
+from bci_app.decoding.examples import Examples
+from bci_app.decoding.figures import Figures, add_accuracy
+from bci_app.decoding.kinds.base import Kind
+from bci_app.decoding.results import Event
+from bci_app.decoding.selections import count_right, score_by_repetitions, select_options, to_target_scores
+from bci_app.decoding.sequencer import OpenTrial, Origin, Piece, Sequencer
+from bci_app.decoding.tally import Tally
+from bci_app.signal.cutter import Damage
+
+_MARKER_LAG_S = 0.5  # by which a marker may arrive after its EEG
+_LEAST_FOLDS = 3
+
+
+class EventRelatedSequencer(Sequencer):
+    _gap = -math.inf  # when markers were last known to be missing
+
+    def _read_evidence_marker(self, time: float, meaning: Meaning) -> None:
+        if meaning.verb == Verb.TRIAL:
+            self._mark_onset(time, meaning)
+            self._gap = -math.inf
+        elif meaning.verb == Verb.STIMULUS:
+            self._queue_stimulus(time, meaning)
+        elif meaning.verb == Verb.GAP and not (self._trial and self._trial.is_ours):
+            self._gap = time
+            if self._trial:
+                self._trial.missed_markers = True
+            self._close()
+
+    def _queue_stimulus(self, time: float, meaning: Meaning) -> None:
+        trial = self._trial
+        if trial is None or self._has_idled(trial, time):
+            trial = self._open(time, Origin.A_STIMULUS)
+            trial.missed_markers = time - self._gap < self._protocol.idle_limit_s()
+        trial.latest = time
+        if trial.onset is None:
+            trial.onset = time
+        option = meaning.word
+        if option is not None and option not in trial.options:
+            limits.at_most(len(trial.options) + 1, limits.OPTIONS, "The number of options", "Send trial markers.")
+            trial.options.append(option)
+        if meaning.is_target:
+            trial.target = option
+        self._pieces.append(Piece(time, self._looks_s[-1], option, meaning.is_target))
+
+    def _has_idled(self, trial: OpenTrial, now: float) -> bool:
+        has_stimuli = math.isfinite(trial.latest)
+        return not trial.is_ours and has_stimuli and now - trial.latest > self._protocol.idle_limit_s()
+
+    def _is_over(self, trial: OpenTrial) -> bool:
+        return not self._markers and self._has_idled(trial, self._cutter.newest - _MARKER_LAG_S)
+
+
+class EventRelatedTally(Tally):
+    def __init__(self, trial: OpenTrial, classes: Sequence[str], last_look_s: float) -> None:
+        super().__init__(trial, classes, last_look_s)
+        self._totals: dict[str | None, float] = defaultdict(float)
+
+    @property
+    def options(self) -> Sequence[str]:
+        return self.trial.options
+
+    @property
+    def knows_all_options(self) -> bool:
+        """Another program's are known only once one of them has come round again."""
+        return self.trial.is_ours or self.pieces > len(self.options) > 1
+
+    @property
+    def has_fixed_length(self) -> bool:
+        return False
+
+    def report(self, piece: Piece, scores: np.ndarray | Damage) -> list[Event]:
+        if isinstance(scores, Damage):
+            return [Event(piece.time, piece.option, score=None, reason=scores.reason)]
+        return [Event(piece.time, piece.option, score=float(to_target_scores(scores)))]
+
+    def counts(self, piece: Piece) -> bool:
+        return piece.option is not None
+
+    def is_too_late(self, piece: Piece, longest_s: float) -> bool:
+        """Our own trials are planned to end in time. Another program's may run on."""
+        assert self.trial.onset is not None
+        return not self.trial.is_ours and self.pieces > 0 and piece.time - self.trial.onset > longest_s
+
+    def _add(self, piece: Piece, scores: np.ndarray) -> None:
+        self._totals[piece.option] += float(to_target_scores(scores))
+
+    def log_likelihoods(self) -> np.ndarray:
+        """Against the hypothesis that no option is the target, which has 0."""
+        return np.array([self._totals[option] for option in self.options])
+
+    def certainty(self, *, may_be_resting: bool) -> float:
+        """Resting starts at even odds with all options together.
+
+        Someone who ignores the stimuli therefore rarely makes a selection, however long the trial. Sustained
+        protocols get the same from a class such as "neither".
+        """
+        if not (may_be_resting and self.options):
+            return super().certainty(may_be_resting=False)
+        resting = np.log(len(self.options))
+        return float(softmax(np.append(self.log_likelihoods(), resting))[:-1].max())
+
+
+class EventRelated(Kind):
+    sequencer = EventRelatedSequencer
+    tally = EventRelatedTally
+    marker = "stimulus"
+    labelled_marker = "stimulus/target"
+    balanced_accuracy_title = "Balanced accuracy per stimulus"
+    scores_after_deciding = True  # there is an event for every stimulus
+    trains_on_short_trials = True
+    calibrates_bias = True  # a score of 0 must mean "no evidence", though targets are rare
+
+    def limit_looks(self, looks_s: Sequence[float], longest_s: float) -> tuple[float, ...]:
+        return tuple(looks_s)
+
+    def label(self, trial: OpenTrial, piece: Piece) -> str | None:
+        if piece.is_target is None:
+            return None
+        return TARGET if piece.is_target else NONTARGET
+
+    def assign_folds(self, examples: Examples, count: int) -> np.ndarray:
+        """Runs of neighbouring trials. A trial is split only if there are too few to make three folds."""
+        trials, trial_of_epoch = np.unique(examples.trials, return_inverse=True)
+        if len(trials) >= _LEAST_FOLDS:
+            return trial_of_epoch * min(count, len(trials)) // len(trials)
+        return np.arange(len(examples)) * count // len(examples)
+
+    def add_figures(self, figures: Figures, logits: np.ndarray, examples: Examples) -> None:
+        scores = to_target_scores(logits)
+        figures["auc"] = float(roc_auc_score(examples.labels == TARGET, scores))
+        selections = select_options(scores, examples)
+        if selections:
+            figures["by_repetitions"] = score_by_repetitions(scores, examples)
+            fewest_options = min(selection.options for selection in selections)
+            add_accuracy(figures, correct=count_right(selections), trials=len(selections), options=fewest_options)
+
+    def beats_guessing(self, figures: Figures) -> bool:
+        return True  # a calibration has too few trials for that test, and the one over stimuli is enough

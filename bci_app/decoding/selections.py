@@ -1,0 +1,65 @@
+"""Choosing each event-related trial's option from scores offline, by the highest mean, as Li et al. do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_app.common.markers import TARGET
+from bci_app.decoding.examples import Examples
+
+_MOST_REPETITIONS = 30
+
+
+@dataclass(frozen=True)
+class Selection:
+    target: str
+    choice: str
+    options: int
+
+
+def to_target_scores(logits: np.ndarray) -> np.ndarray:
+    """The log-likelihood ratio of target against non-target. The last axis holds those two classes, sorted."""
+    return logits[..., 1] - logits[..., 0]
+
+
+def select_options(scores: np.ndarray, examples: Examples, repetitions: int = 0) -> list[Selection]:
+    """One selection for each trial that has one named target. `scores` has one value for each epoch.
+
+    With `repetitions`, each run of that many within a trial gives a selection of its own.
+    """
+    selections = []
+    for trial in np.unique(examples.trials):
+        inside = examples.trials == trial
+        options = examples.options[inside]
+        targets = set(options[examples.labels[inside] == TARGET].tolist())
+        names = sorted(set(options.tolist()) - {""})
+        if len(targets) != 1 or "" in targets or len(names) < 2:
+            continue
+        (target,) = targets
+        by_option = [scores[inside][options == name] for name in names]
+        for run in _list_runs(min(map(len, by_option)), repetitions):
+            means = [values[run].mean() for values in by_option]
+            selections.append(Selection(target, choice=names[int(np.argmax(means))], options=len(names)))
+    return selections
+
+
+def _list_runs(available: int, repetitions: int) -> list[slice]:
+    if not repetitions:
+        return [slice(None)]
+    return [slice(start, start + repetitions) for start in range(0, available - repetitions + 1, repetitions)]
+
+
+def count_right(selections: Sequence[Selection]) -> int:
+    return len([selection for selection in selections if selection.choice == selection.target])
+
+
+def score_by_repetitions(scores: np.ndarray, examples: Examples) -> list[float]:
+    """The accuracy with one repetition of each option, with two, and so on up to thirty."""
+    curve = []
+    for repetitions in range(1, _MOST_REPETITIONS + 1):
+        selections = select_options(scores, examples, repetitions)
+        if not selections:
+            break
+        curve.append(count_right(selections) / len(selections))
+    return curve

@@ -1,0 +1,62 @@
+"""Stopping rules: when a trial has evidence enough, and whether a choice is given if it never had.
+
+A new rule is a subclass here, a branch in `make_stopping_rule`, and its settings in `paradigms.protocol.Stopping`.
+A rule can only end a trial sooner. The longest that it may last is planned by the paradigm, with `count_rounds`.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from bci_app.decoding.tally import Tally
+from bci_app.paradigms.protocol import Stopping
+
+
+class StoppingRule(ABC):
+    looks_early: ClassVar[bool]  # whether it wants scores from the first part of a sustained window too
+
+    @abstractmethod
+    def stops(self, tally: Tally) -> bool:
+        """Asked after each piece of evidence."""
+
+    @abstractmethod
+    def withholds_choice(self, tally: Tally) -> bool:
+        """Asked once, when the trial has ended. True makes it undecided."""
+
+
+class FixedLength(StoppingRule):
+    """As in the papers: take all the evidence, and give the likeliest option."""
+
+    looks_early = False
+
+    def stops(self, tally: Tally) -> bool:
+        return tally.has_fixed_length
+
+    def withholds_choice(self, tally: Tally) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class SureEnough(StoppingRule):
+    """Stop once one option has this probability."""
+
+    looks_early = True
+
+    accuracy: float
+    may_stay_undecided: bool
+
+    def _is_sure(self, tally: Tally) -> bool:
+        # Where every trial must end in a choice, allowing for rest could only delay it.
+        return tally.certainty(may_be_resting=self.may_stay_undecided) >= self.accuracy
+
+    def stops(self, tally: Tally) -> bool:
+        return tally.knows_all_options and not tally.trial.is_check and self._is_sure(tally)
+
+    def withholds_choice(self, tally: Tally) -> bool:
+        return self.may_stay_undecided and not self._is_sure(tally)
+
+
+def make_stopping_rule(settings: Stopping) -> StoppingRule:
+    if settings.accuracy:
+        return SureEnough(settings.accuracy, may_stay_undecided=settings.undecided)
+    return FixedLength()

@@ -1,0 +1,71 @@
+"""The evidence of one trial, as log-likelihoods that add up."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import softmax
+
+from bci_app.decoding.results import Event
+from bci_app.decoding.sequencer import OpenTrial, Piece
+from bci_app.signal.cutter import Damage
+
+
+class Tally(ABC):
+    """Each kind of evidence has a subclass, which says how a piece's scores count."""
+
+    def __init__(self, trial: OpenTrial, classes: Sequence[str], last_look_s: float) -> None:
+        self.trial = trial
+        self.pieces = 0  # that have counted
+        self.seconds = 0.0  # from the trial's onset to the end of the latest of them
+        self._classes = classes  # the model's
+        self._last_look_s = last_look_s
+
+    @property
+    @abstractmethod
+    def options(self) -> Sequence[str]:
+        """What may be chosen."""
+
+    @property
+    @abstractmethod
+    def knows_all_options(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def has_fixed_length(self) -> bool:
+        """Whether a trial of fixed length would be complete by now, without waiting for a marker to say so."""
+
+    @abstractmethod
+    def log_likelihoods(self) -> np.ndarray:
+        """One for each of `options`, up to a constant."""
+
+    @abstractmethod
+    def _add(self, piece: Piece, scores: np.ndarray) -> None: ...
+
+    def report(self, piece: Piece, scores: np.ndarray | Damage) -> list[Event]:
+        """What the engine returns for this piece by itself."""
+        return []
+
+    def counts(self, piece: Piece) -> bool:
+        """Whether the piece says anything about an option."""
+        return True
+
+    def is_too_late(self, piece: Piece, longest_s: float) -> bool:
+        """Whether the trial should have ended before this piece."""
+        return False
+
+    def certainty(self, *, may_be_resting: bool) -> float:
+        """The probability of the likeliest option. `may_be_resting` allows that nobody is attending."""
+        return max(self.probabilities().values(), default=0.0)
+
+    def add(self, piece: Piece, scores: np.ndarray) -> None:
+        """`scores` holds a log-likelihood for each of the model's classes."""
+        assert self.trial.onset is not None
+        self._add(piece, scores)
+        self.pieces += 1
+        self.seconds = piece.time - self.trial.onset + piece.end_s
+
+    def probabilities(self) -> dict[str, float]:
+        if not self.options:
+            return {}
+        return dict(zip(self.options, softmax(self.log_likelihoods()).tolist()))

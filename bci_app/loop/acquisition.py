@@ -1,0 +1,238 @@
+"""The data's way through a session: inlet, disk, classifier thread, and decisions out."""
+
+import json
+import logging
+import queue
+import shutil
+from collections import deque
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Self
+
+from bci_app.common.errors import BciError
+from bci_app.common.markers import Marker, Verb, own
+from bci_app.common.rig import Rig
+from bci_app.decoding.engine import Engine
+from bci_app.decoding.feeding import Arrival, Samples
+from bci_app.decoding.model import Model
+from bci_app.decoding.monitor import Monitor
+from bci_app.decoding.results import Decision, Output
+from bci_app.loop.devices import Devices
+from bci_app.loop.operator import Operator
+from bci_app.loop.safety.eeg import EegFlow
+from bci_app.loop.status import ENDED, STATUS_NAME, Status
+from bci_app.loop.threads import BackgroundThreads
+from bci_app.paradigms.protocol import Protocol
+from bci_app.signal.channels import find_layout
+from bci_app.storage.attempts import Attempt
+from bci_app.storage.recorder import DECISIONS_NAME, MARKERS_NAME, Recorder
+from bci_app.storage.xdf_reader import DECISIONS_TYPE, STATUS_TYPE
+from hardware.inlets import TextInlet
+from hardware.lsl import TextOutlet
+
+_LOW_DISK_BYTES = 500 * 2**20
+_FULL_DISK_BYTES = 20 * 2**20
+_CLASSIFIER = "classifier"
+_log = logging.getLogger(__name__)
+
+
+def _open_outlets(protocol: Protocol) -> dict[str, TextOutlet]:
+    types = {DECISIONS_NAME: DECISIONS_TYPE, STATUS_NAME: STATUS_TYPE}
+    if protocol.presents:
+        types = {MARKERS_NAME: "Markers", **types}
+    return {name: TextOutlet(name, stream_type) for name, stream_type in types.items()}
+
+
+class Acquisition:
+    """Its threads run from the start of a `with` block to its end, which closes the recording."""
+
+    def __init__(
+        self, path: Path, protocol: Protocol, rig: Rig, model: Model | None, devices: Devices, operator: Operator
+    ) -> None:
+        assert devices.eeg is not None
+        self.header = devices.eeg.header
+        self.layout = find_layout(self.header, rig.eeg)
+        self.status = Status(protocol.name, eeg_stream=self.header.name)
+        self.flow = EegFlow(rig.eeg.stall_s, devices.clock.now(), on_our_clock=protocol.presents)
+        self.on_decision: Callable[[Decision], None] = lambda decision: None
+        self.first_eeg: list[Samples] | None = []  # until the start-up check has taken it
+        self._eeg = devices.eeg
+        self._clock = devices.clock
+        self._devices = devices
+        self._operator = operator
+        self._path = path
+        self._latency_s = rig.eeg.latency_s
+        self._engine: Engine | Monitor
+        if model:
+            self._engine = Engine(model, self.layout.channels, self.header.rate_hz, protocol, self.header.name)
+        else:
+            self._engine = Monitor(protocol, len(self.layout.channels), self.header.rate_hz)
+        self._inbox: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
+        self._decisions: deque[Decision] = deque(maxlen=64)
+        self._logged_offset_s = 0.0
+        self._marker_outages = 0
+        self._outlets = {} if self._clock.virtual else _open_outlets(protocol)
+        self._recorder = Recorder(path, self.header.name, self.header.rate_hz, self.layout)
+        self._threads = BackgroundThreads(self._clock, operator.switch)
+
+    def __enter__(self) -> Self:
+        self._threads.start("acquisition", self._pull_eeg)
+        if self._devices.markers:
+            self._threads.start("markers", self._pull_markers)
+        self._threads.start(_CLASSIFIER, self._classify)
+        self._threads.start("disk", self._sync, every_s=1.0)
+        self._threads.start("status", self._report, every_s=5.0 if self._clock.virtual else 0.2)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            try:
+                self._wind_down()
+            finally:
+                self._recorder.close()
+        except BciError:
+            if error is None:  # otherwise the first cause is the one to tell
+                raise
+
+    def _wind_down(self) -> None:
+        stuck = self._threads.stop()
+        if stuck:
+            _log.warning("The %s thread did not end.", " and ".join(stuck))
+        if _CLASSIFIER not in stuck and not self._operator.switch.failure:
+            self._classify(0.0)
+            self._publish(self._engine.finish())
+        self.status.phase = ENDED
+        self._report(0.0)
+
+    def mark(self, text: str, time: float | None = None) -> float:
+        """Send one of our markers, and give its time. It goes straight to disk and the engine; LSL gets a copy."""
+        marker = Marker(self._clock.now() if time is None else time, text)
+        self._take_marker(marker)
+        self._send(MARKERS_NAME, marker.text, marker.time)
+        for listener in self._devices.listeners:
+            listener(marker)
+        return marker.time
+
+    def find_decision(self, began: float) -> Decision | None:
+        """Of the attempt that began at this time, if the engine has made it."""
+        return next((decision for decision in tuple(self._decisions) if decision.began == began), None)
+
+    def log(self, kind: str, **fields: object) -> None:
+        self._recorder.log(kind, self._clock.now(), **fields)
+
+    def log_attempt(self, attempt: Attempt) -> None:
+        self.log("trial", **attempt.to_record())
+        self.status.count(attempt)
+
+    def raise_alarm(self, name: str, text: str) -> None:
+        """The operator hears of it once, however often its text changes."""
+        if name not in self.status.alarms:
+            self.log("fault", name=name, text=text)
+            self._operator.say(f"Alarm: {text}.")
+        self.status.alarms[name] = text
+
+    def clear_alarm(self, name: str) -> None:
+        self.status.alarms.pop(name, None)
+
+    def _send(self, stream: str, text: str, time: float) -> None:
+        if stream in self._outlets:
+            self._outlets[stream].push(text, time)
+
+    def _take_marker(self, marker: Marker) -> None:
+        self._recorder.write_marker(marker)
+        self._inbox.put(marker)
+
+    def _pull_eeg(self, timeout_s: float) -> None:
+        """One chunk if it may wait, and otherwise all that there are."""
+        while chunk := self._eeg.pull(timeout_s):
+            raw_samples, raw_stamps = chunk
+            samples = self.layout.microvolts(raw_samples)
+            stamps = raw_stamps - self._latency_s
+            self.flow.note_arrival(raw_stamps, self._clock.now())
+            self._recorder.write_eeg(samples, stamps)
+            eeg = Samples(samples[:, self.layout.columns], stamps)
+            self._inbox.put(eeg)
+            first_eeg = self.first_eeg
+            if first_eeg is not None:
+                first_eeg.append(eeg)
+            if timeout_s:
+                return
+
+    def _pull_markers(self, timeout_s: float) -> None:
+        assert self._devices.markers is not None
+        texts = self._devices.markers.pull(timeout_s)
+        self._watch_marker_link(self._devices.markers)
+        for time, text in texts:
+            marker = Marker(time, text)
+            try:
+                self.flow.check_marker(marker, self._clock.now())
+            except BciError:
+                self.log("refused marker", text=text[:200], stamp=repr(time))
+                raise
+            self._take_marker(marker)
+
+    def _watch_marker_link(self, inlet: TextInlet) -> None:
+        """Both edges of a loss go into the recording, so that a replay marks the same trials."""
+        if inlet.outages > self._marker_outages and "markers" not in self.status.alarms:
+            self._take_marker(Marker(self._clock.now(), own(Verb.GAP)))
+            self.raise_alarm("markers", f'The marker stream "{inlet.name}" was lost')
+        self._marker_outages = inlet.outages
+        if inlet.is_connected and "markers" in self.status.alarms:
+            self._take_marker(Marker(self._clock.now(), own(Verb.GAP)))
+            self.clear_alarm("markers")
+            self._operator.say(f'The marker stream "{inlet.name}" is back.')
+
+    def _classify(self, timeout_s: float) -> None:
+        """Wait for the first arrival, and then give the engine all that there are."""
+        while True:
+            try:
+                arrival = self._inbox.get(timeout=timeout_s)
+            except queue.Empty:
+                return
+            if isinstance(arrival, Marker):
+                self._publish(self._engine.push_marker(arrival))
+            else:
+                self._publish(self._engine.push_samples(arrival.samples, arrival.stamps))
+            timeout_s = 0.0
+
+    def _publish(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, Decision):
+                if isinstance(self._engine, Engine):
+                    self._announce(output)
+                self._decisions.append(output)
+                self.on_decision(output)
+
+    def _announce(self, decision: Decision) -> None:
+        first_stamp = self.flow.first_stamp
+        start = decision.time if first_stamp is None else first_stamp - self._latency_s
+        text = json.dumps(decision.as_json(start))
+        self._send(DECISIONS_NAME, text, self._clock.now())
+        self._recorder.write_decision(text, self._clock.now())
+        self.status.choice = decision.choice or decision.reason
+
+    def _sync(self, timeout_s: float) -> None:
+        if abs(self._eeg.offset_s - self._logged_offset_s) > 1e-4:
+            self._logged_offset_s = self._eeg.offset_s
+            self.log("clock", offset_s=self._logged_offset_s)
+        self._recorder.sync(self._clock.now(), to_disk=not self._clock.virtual)
+        folder = self._path.parent
+        free_bytes = shutil.disk_usage(folder).free
+        if free_bytes < _FULL_DISK_BYTES:
+            raise BciError(f"The disk of {folder} is full. All so far is kept. Free some space, then resume.")
+        if free_bytes < _LOW_DISK_BYTES:
+            self.raise_alarm("disk", f"Only {free_bytes // 2**20} MB of disk space is left")
+        else:
+            self.clear_alarm("disk")
+
+    def _report(self, timeout_s: float) -> None:
+        while self._operator.notes:
+            self.log("note", text=self._operator.notes.popleft())
+        switch = self._operator.switch
+        self.status.evidence = self._engine.probabilities
+        self.status.paused = switch.paused
+        self.status.armed = switch.armed if self._devices.guard else None
+        snapshot = replace(self.status, alarms=self.status.alarms.copy())
+        self._send(STATUS_NAME, json.dumps(asdict(snapshot)), self._clock.now())
+        self._operator.show(snapshot)

@@ -1,0 +1,197 @@
+"""One attempt at one trial: cue, stimuli, decision, feedback and question."""
+
+from collections import deque
+from dataclasses import replace
+
+from bci_app.common.markers import Verb, own, parse
+from bci_app.common.modes import Mode
+from bci_app.decoding.results import Decision
+from bci_app.loop.acquisition import Acquisition
+from bci_app.loop.safety.arming import Arming
+from bci_app.loop.safety.switch import STOPPED, Interrupted
+from bci_app.loop.screen import ParticipantScreen
+from bci_app.paradigms.protocol import Protocol
+from bci_app.paradigms.trials import Onset, Prompt, Stimulation, Trial
+from bci_app.storage.attempts import Attempt, Outcome, Selection
+from hardware.scene import GREEN, GREY, RED, Disc, Text
+from hardware.stimulators.guard import Disarmed
+
+_PULSE_AHEAD_S = 0.015  # the guard does the last of the waiting itself
+_MOST_DROPPED = 3
+_NEARLY_OVER_S = 0.1  # stimuli this near their end are left to run out
+_RIGHT = Prompt((Disc(GREEN), Text("Correct", y=-0.15, colour=GREY)), seconds=0.5)
+_WRONG = Prompt((Disc(RED), Text("Wrong", y=-0.15, colour=GREY)), seconds=0.5)
+
+
+class AttemptRunner:
+    def __init__(
+        self, protocol: Protocol, mode: Mode, screen: ParticipantScreen, acquisition: Acquisition, arming: Arming | None
+    ) -> None:
+        self._protocol = protocol
+        self._is_online = mode != Mode.CALIBRATION
+        self._screen = screen
+        self._acquisition = acquisition
+        self._arming = arming
+        self._clock = screen.clock
+        self._targets_given = 0
+        self._pulses_dropped = 0
+
+    def begin(self, number: int, block: int, trial: Trial) -> Attempt:
+        """Send the markers that say what the trial is."""
+        mark = self._acquisition.mark
+        began = mark(own(Verb.TRIAL, str(number)))
+        if trial.condition:
+            mark(own(Verb.CONDITION, trial.condition))
+        mark(own(Verb.OPTIONS, *trial.options))
+        if trial.target is not None:
+            mark(own(Verb.CUE, trial.target))
+        if trial.is_check:
+            mark(own(Verb.CHECK))
+        return Attempt(
+            trial=number,
+            block=block,
+            condition=trial.condition,
+            options=len(trial.options),
+            target=None if trial.is_check else trial.target,
+            began=began,
+            reason=STOPPED,  # unless it gets further
+        )
+
+    def run(self, attempt: Attempt, trial: Trial, stimulation: Stimulation) -> None:
+        """Fills `attempt` as it goes, so that whatever ends it, the caller has what is known."""
+        try:
+            for cue in trial.cues:
+                self._screen.present(cue, in_trial=True)
+            ran_out = self._stimulate(attempt, trial, stimulation)
+        except Interrupted as interruption:
+            self._abort(attempt, str(interruption))
+            return
+        except BaseException:
+            self._abort(attempt, STOPPED)
+            raise
+        self._acquisition.mark(own(Verb.END if ran_out else Verb.STOP))
+        if self._is_online:
+            self._conclude_online(attempt, trial, ran_out=ran_out)
+        else:
+            self._conclude_calibration(attempt, trial, ran_out=ran_out)
+
+    def _abort(self, attempt: Attempt, reason: str) -> None:
+        self._screen.switch.halt(reason)
+        attempt.reason = reason
+        self._acquisition.mark(own(Verb.ABORT, reason))
+
+    def _conclude_calibration(self, attempt: Attempt, trial: Trial, *, ran_out: bool) -> None:
+        """The question comes at once, while the trial's last EEG may still be on its way."""
+        if ran_out:
+            if decision := self._acquisition.find_decision(attempt.began):
+                _note_outcome(attempt, decision)  # so that a stop during the question keeps the trial
+            self._ask(attempt, trial)
+        _note_outcome(attempt, self._wait_for_decision(attempt))
+
+    def _conclude_online(self, attempt: Attempt, trial: Trial, *, ran_out: bool) -> None:
+        decision = self._wait_for_decision(attempt)
+        _note_outcome(attempt, decision)
+        if decision.damaged:
+            return
+        attempt.selection = Selection(decision.choice, decision.confidence)
+        attempt.seconds = decision.seconds
+        attempt.reason = decision.reason
+        if not trial.is_check:
+            self._screen.present(self._make_feedback(trial, decision))
+        if ran_out:
+            self._ask(attempt, trial)
+
+    def _wait_for_decision(self, attempt: Attempt) -> Decision:
+        while not (decision := self._acquisition.find_decision(attempt.began)):
+            self._screen.tick()
+        return decision
+
+    def _stimulate(self, attempt: Attempt, trial: Trial, stimulation: Stimulation) -> bool:
+        """Whether the stimuli ran out. A decision, or damage, ends them sooner."""
+        self._screen.show(trial.scene)
+        start = self._clock.now() + trial.lead_s
+        sound = None
+        underruns_before = 0
+        if stimulation.track is not None and (sound := self._screen.devices.sound):
+            sound.play(stimulation.track, start)
+            underruns_before = sound.underruns
+
+        def time_of(seconds: float) -> float:
+            return sound.time_of(seconds) if sound else start + seconds
+
+        onsets = deque(stimulation.onsets)
+        self._targets_given = 0
+        self._pulses_dropped = 0
+        while onsets or self._clock.now() < time_of(stimulation.seconds):
+            if sound and sound.underruns > underruns_before:
+                raise Interrupted("the sound had an underrun")
+            due = time_of(onsets[0].time_s if onsets else stimulation.seconds)
+            wait_s = due - self._clock.now()
+            if onsets and onsets[0].finger is not None:
+                wait_s -= _PULSE_AHEAD_S
+            if onsets and wait_s <= 1e-9:
+                self._give(onsets.popleft(), due)
+            elif self._is_decided_early(attempt, end=time_of(stimulation.seconds)):
+                if sound:
+                    sound.stop()
+                return False
+            else:
+                self._screen.tick(max(wait_s, 1e-6), in_trial=True)
+            attempt.stimulation_s = min(max(self._clock.now() - time_of(0), 0), stimulation.seconds)
+        return True
+
+    def _is_decided_early(self, attempt: Attempt, end: float) -> bool:
+        is_decided = self._acquisition.find_decision(attempt.began) is not None
+        return is_decided and self._clock.now() < end - _NEARLY_OVER_S
+
+    def _give(self, onset: Onset, due: float) -> None:
+        """A marker is sent once its moment has passed, so none stands for a stimulus that never came."""
+        time = due if onset.finger is None else self._give_pulse(onset.finger, due)
+        if time is None:
+            return
+        if parse(onset.marker).is_target:
+            self._targets_given += 1
+        self._acquisition.mark(onset.marker, time)
+
+    def _give_pulse(self, finger: int, due: float) -> float | None:
+        """When it was sent, or None if it was dropped."""
+        assert self._arming is not None
+        self._screen.poll(in_trial=True)
+        try:
+            delivery = self._arming.pulse(finger, self._arming.dose.currents_ma[finger], due)
+        except Disarmed as error:
+            raise Interrupted(self._screen.poll() or self._screen.switch.halt_cause) from error
+        if delivery.sent:
+            return delivery.at
+        self._pulses_dropped += 1
+        if self._pulses_dropped > _MOST_DROPPED:
+            raise Interrupted("too many pulses were late")
+        return None
+
+    def _make_feedback(self, trial: Trial, decision: Decision) -> Prompt:
+        if decision.choice is not None:
+            return self._protocol.announce(trial, decision.choice, decision.confidence)
+        scene = (Text("Undecided", height=0.07, colour=GREY),)
+        return Prompt(scene, self._protocol.feedback.seconds, words=("Undecided",), always_spoken=self._protocol.speaks)
+
+    def _ask(self, attempt: Attempt, trial: Trial) -> None:
+        question = trial.question
+        if question is None or self._protocol.feedback.eyes_free:
+            return
+        if question.asks_for_count:  # of the pulses that really came
+            question = replace(question, expected=str(self._targets_given))
+        response = self._screen.ask(question)
+        attempt.response = response
+        self._acquisition.mark(own(Verb.RESPONSE, response.answer or "none", "right" if response.is_right else "wrong"))
+        if not response.is_right:
+            self._screen.present(_WRONG)
+        elif response.answer:  # rightly pressing nothing needs no praise
+            self._screen.present(_RIGHT)
+
+
+def _note_outcome(attempt: Attempt, decision: Decision) -> None:
+    if decision.damaged:
+        attempt.reason = decision.reason
+    else:
+        attempt.status = Outcome.DONE
+        attempt.reason = ""

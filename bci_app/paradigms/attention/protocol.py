@@ -1,0 +1,213 @@
+"""The attention paradigm's settings and trials."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bci_app.common import markers
+from bci_app.common.errors import BciError
+from bci_app.common.markers import Verb
+from bci_app.common.modes import Mode
+from bci_app.common.settings import setting
+from bci_app.paradigms.attention.simulated import add_stream_responses
+from bci_app.paradigms.attention.streams import MELODIES, VIBRATIONS, Streams, has_melody, has_vibration
+from bci_app.paradigms.catalogue import paradigm
+from bci_app.paradigms.paper import PUBLISHED_CHAIN, Paper, PaperFigure
+from bci_app.paradigms.protocol import EARS, WRISTS, Decoding, Evidence, Feedback, Protocol, Rhythm
+from bci_app.paradigms.responses import SIDES, Brain, Occasion
+from bci_app.paradigms.trials import (
+    Block,
+    Onset,
+    Plan,
+    Prompt,
+    Question,
+    Stimulation,
+    Trial,
+    check_size,
+    draw_confidence_bar,
+    make_page,
+)
+from hardware.scene import BLUE, GREY, WHITE, YELLOW, Disc, Polygon, Scene, Text
+from stimuli.tones import note, place_on_outputs
+
+OPTIONS = (*SIDES, "neither")
+Modality = Literal["audio", "tactile", "mixed"]
+_TITLES = {"audio": "Melodies", "tactile": "Vibration", "mixed": "Melodies and vibration"}
+_BETWEEN_PASSES_S = 0.6
+_DIAMOND = ((-0.07, 0), (0, 0.07), (0.07, 0), (0, -0.07))
+_ARROW = ((0.13, 0), (0.02, 0.09), (0.02, 0.035), (-0.11, 0.035), (-0.11, -0.035), (0.02, -0.035), (0.02, -0.09))
+_SIGNS = {"left": tuple((-x, y) for x, y in _ARROW), "right": _ARROW, "neither": _DIAMOND}
+_FREE_TASK = "Choose a side yourself and attend to it, or to neither. The computer then shows what it found."
+_CUED_TASK = (
+    "An arrow tells you which side to attend to. After a diamond, attend to neither.\n\n"
+    "When the dot turns blue, press the key that names the pattern on your side. "
+    "If there is both melody and vibration, name the melody."
+)
+_PAPER = Paper(
+    decoders=("fft-lda", "auto"),
+    figures=(
+        PaperFigure(PUBLISHED_CHAIN, "54.18%", condition="audio"),
+        PaperFigure(PUBLISHED_CHAIN, "60.87%", condition="tactile"),
+        PaperFigure(PUBLISHED_CHAIN, "58.02%, 2.69 bits/min", condition="mixed"),
+    ),
+    note="The paper's figures are An et al.'s, from their own participants. They count bits per epoch, 4.1 s.",
+)
+
+
+class SideFeedback(Feedback):
+    on_side: Literal["none", "sound", "buzz"] = setting("none", "also signal the decoded side: none, sound or buzz")
+
+
+def _draw_sign(option: str, colour: str) -> Scene:
+    return Polygon(_SIGNS[option], colour), Text(option.capitalize(), y=-0.15, colour=colour)
+
+
+def _list_patterns(modality: str) -> tuple[str, ...]:
+    return MELODIES if has_melody(modality) else VIBRATIONS
+
+
+@paradigm("attention")
+class Attention(Protocol):
+    kind = Evidence.SUSTAINED
+    model_per_condition = True
+    paper = _PAPER
+    demo_settings: ClassVar[Mapping[str, object]] = {"trials_per_cue": 1, "pause_s": 0.5, "online_blocks": 1}
+
+    modalities: tuple[Modality, ...] = setting(("audio", "tactile", "mixed"), "audio, tactile, mixed", min_length=1)
+    blocks: int = setting(3, "calibration blocks of each modality", ge=1)
+    online_blocks: int = setting(1, "online blocks of each modality", ge=1)
+    trials_per_cue: int = setting(8, "a block has this many each of left, right and neither", ge=1)
+    familiarise: bool = setting(True, "play each pattern alone before calibration")
+    cue_s: float = setting(1.0, "", ge=0, le=60)
+    dot_s: float = setting(0.5, "the white dot before the stimuli", ge=0.2, le=60)
+    answer_s: float = setting(10.0, "the longest wait for a key", gt=0, le=600)
+    pause_s: float = setting(2.0, "after each trial", ge=0, le=600)
+    streams: Streams = Streams()
+    decoding: Decoding = Decoding(window_s=(-0.5, 3.6))
+    feedback: SideFeedback = SideFeedback()
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if len(set(self.modalities)) < len(self.modalities):
+            raise ValueError("a modality is listed twice; use blocks to repeat it")
+        blocks = max(self.blocks, self.online_blocks) * len(self.modalities)
+        check_size(trials=blocks * len(OPTIONS) * self.trials_per_cue, stimulation_s=self.streams.seconds)
+        return self
+
+    def limited_to(self, conditions: tuple[str, ...]) -> Self:
+        known = tuple(modality for modality in self.modalities if modality in conditions)
+        if not known:
+            raise BciError(f"The model knows only {', '.join(conditions)} trials. Calibrate {self.name} first.")
+        return self.model_copy(update={"modalities": known})
+
+    def outputs(self) -> tuple[str, ...]:
+        outputs: tuple[str, ...] = ()
+        if any(map(has_melody, self.modalities)) or self.feedback.on_side == "sound" or self.feedback.eyes_free:
+            outputs += EARS
+        if any(map(has_vibration, self.modalities)) or self.feedback.on_side == "buzz":
+            outputs += WRISTS
+        return outputs
+
+    def rhythms(self, condition: str) -> tuple[Rhythm, ...]:
+        return self.streams.left.describe_rhythm(condition), self.streams.right.describe_rhythm(condition)
+
+    def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
+        super().simulate_response(brain, occasion)
+        if occasion.meaning.verb in (Verb.ATTEND, Verb.AGAIN):
+            add_stream_responses(brain, occasion, self.rhythms(occasion.condition), self.decoding.window_s[1])
+
+    def plan(self, mode: Mode, seed: int) -> Plan:
+        random = np.random.default_rng(seed)
+        blocks_each = self.blocks if mode == Mode.CALIBRATION else self.online_blocks
+        order = random.permutation(self.modalities * blocks_each).tolist()
+        blocks = []
+        for number, modality in enumerate(order, 1):
+            cues = random.permutation(OPTIONS * self.trials_per_cue).tolist()
+            title = make_page(_TITLES[modality], f"Block {number} of {len(order)}", words=(_TITLES[modality],))
+            trials = tuple(self._plan_trial(modality, cue, mode, random) for cue in cues)
+            blocks.append(Block(title=(title,), trials=trials))
+        return Plan(introduction=self._plan_introduction(mode), blocks=tuple(blocks))
+
+    def _plan_introduction(self, mode: Mode) -> tuple[Prompt, ...]:
+        task = _FREE_TASK if mode == Mode.FREE else _CUED_TASK
+        instructions = make_page(
+            "Attend to one side",
+            f"Two streams play at once, one on each side.\n\n{task}\n\nLook at the dot and keep still while they play.",
+            words=("Two streams play at once. Attend to one side, or to neither.",),
+        )
+        prompts = [instructions]
+        if self.familiarise and mode == Mode.CALIBRATION:
+            single: list[str] = [name for name in ("audio", "tactile") if name in self.modalities]
+            for modality in single or ["mixed"]:
+                prompts += self._plan_examples(modality)
+        return tuple(prompts)
+
+    def _plan_examples(self, modality: str) -> list[Prompt]:
+        prompts = [make_page(_TITLES[modality], "First, each pattern by itself.", words=(_TITLES[modality],))]
+        for side in SIDES:
+            for pattern in _list_patterns(modality):
+                sound = partial(self.streams.render, modality, {side: pattern})
+                scene = (*_draw_sign(side, WHITE), Text(pattern.capitalize(), y=0.25, height=0.06))
+                prompts.append(Prompt(scene, seconds=self.streams.seconds + 1, sound=sound))
+        return prompts
+
+    def _plan_trial(self, modality: str, cued: str, mode: Mode, random: np.random.Generator) -> Trial:
+        names = _list_patterns(modality)
+        patterns = {side: names[index] for side, index in zip(SIDES, random.integers(len(names), size=2))}
+        if mode == Mode.FREE:
+            target = None
+            cue = Prompt((Text("Your choice", height=0.06),), self.cue_s, words=("Your choice",))
+        else:
+            target = cued
+            cue = Prompt(_draw_sign(cued, WHITE), self.cue_s, words=(cued,))
+        pass_s = self.streams.seconds + _BETWEEN_PASSES_S
+        passes = self.count_rounds(mode, fixed=1, round_s=pass_s) if self.stopping.accuracy else 1
+        seconds = passes * pass_s - _BETWEEN_PASSES_S
+
+        def render(rate_hz: int) -> Stimulation:
+            once = self.streams.render(modality, patterns, rate_hz)
+            with_pause = np.pad(once, ((0, round(pass_s * rate_hz) - len(once)), (0, 0)))
+            track = np.concatenate([np.tile(with_pause, (passes - 1, 1)), once])
+            onsets = [Onset(0.0, markers.attend(target))]
+            for turn in range(1, passes):
+                onsets.append(Onset(turn * len(with_pause) / rate_hz, markers.own(Verb.AGAIN)))
+            return Stimulation(seconds, tuple(onsets), track)
+
+        return Trial(
+            condition=modality,
+            options=OPTIONS,
+            target=target,
+            cues=(cue,),
+            render=render,
+            seconds=seconds,
+            question=self._ask_for_pattern(names, patterns[target]) if target in patterns else None,
+            lead_s=self.dot_s,
+            pause_s=self.pause_s,
+        )
+
+    def _ask_for_pattern(self, names: tuple[str, ...], played: str) -> Question:
+        keys = {str(number): name for number, name in enumerate(names, 1)}
+        legend = Text("        ".join(f"{key}: {name}" for key, name in keys.items()), y=-0.15, colour=GREY)
+        return Question((Disc(BLUE), legend), expected=played, answers=keys, timeout_s=self.answer_s)
+
+    def announce(self, trial: Trial, choice: str, confidence: float) -> Prompt:
+        scene = (*_draw_sign(choice, YELLOW), *draw_confidence_bar(confidence))
+        prompt = replace(super().announce(trial, choice, confidence), scene=scene)
+        if self.feedback.on_side == "none" or choice not in SIDES:
+            return prompt
+        return replace(prompt, sound=partial(self._render_side_signal, choice, confidence))
+
+    def _render_side_signal(self, side: str, confidence: float, rate_hz: int) -> np.ndarray:
+        """It is longer when surer."""
+        if self.feedback.on_side == "buzz":
+            output = f"{side}_wrist"
+            pitch_hz = 180
+        else:
+            output = f"{side}_ear"
+            pitch_hz = 1000
+        tone = note(pitch_hz, modulation_hz=0, frames=round((0.1 + 0.3 * confidence) * rate_hz), rate_hz=rate_hz)
+        return place_on_outputs(*(tone if name == output else None for name in EARS + WRISTS))

@@ -1,0 +1,151 @@
+"""The finger paradigm's settings, trials and simulated response."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bci_app.common import markers
+from bci_app.common.markers import Verb
+from bci_app.common.modes import Mode
+from bci_app.common.settings import setting
+from bci_app.paradigms.catalogue import paradigm
+from bci_app.paradigms.fingers.hands import FINGERS, draw_band, draw_hands, draw_target_mark, name_finger
+from bci_app.paradigms.paper import Paper, PaperFigure
+from bci_app.paradigms.protocol import Decoding, Evidence, Protocol, Pulses
+from bci_app.paradigms.responses import Brain, Occasion, make_onset_wave
+from bci_app.paradigms.trials import (
+    Block,
+    Onset,
+    Plan,
+    Prompt,
+    Question,
+    Stimulation,
+    Trial,
+    check_size,
+    draw_confidence_bar,
+    make_page,
+    shuffle_rounds,
+)
+from hardware.scene import GREY, Text
+
+ARTEFACT_UV = 300.0  # simulated
+_STOP_HINT = Text("Enter stops the pulses at once", y=-0.45, height=0.026, colour=GREY)
+_HOW_MANY = (Text("How many pulses did you count?", y=0.15), Text("Type the number, then Enter", y=-0.3, colour=GREY))
+_PAPER = Paper(
+    decoders=("swlda", "swlda-full", "auto"),
+    figures=(PaperFigure("swlda", "79.81%, 4.9 bits/min"), PaperFigure("swlda-full", "67.04%, 2.9 bits/min")),
+    note="The paper's figures are Li et al.'s, from their own participants; their bit rates imply 12 s a decision. "
+    "The window of swlda is 250\u2013550 ms, and that of swlda-full 0\u2013800 ms.",
+    windows={"swlda": "250\u2013550 ms", "swlda-full": "0\u2013800 ms"},
+    windows_caption="Stepwise LDA with Li et al.'s two windows, cross-validated in this session.",
+)
+
+
+def _draw_heading(words: str) -> Text:
+    return Text(words.capitalize(), y=0.38, height=0.05)
+
+
+@paradigm("fingers")
+class Fingers(Protocol):
+    kind = Evidence.EVENT_RELATED
+    paper = _PAPER
+    demo_settings: ClassVar[Mapping[str, object]] = {
+        "stopping": {"accuracy": 0.9, "longest_s": 16},
+        "cue_s": 1.5,
+        "pause_s": 0.5,
+        "online_blocks": 1,
+    }
+    simulated_p300_uv = 6.3  # at which swlda scores about what Li et al. found
+
+    blocks: int = setting(1, "calibration blocks; each finger is the target once a block", ge=1)
+    online_blocks: int = setting(1, "", ge=1)
+    repetitions: int = setting(18, "pulses to each finger in a sequence", ge=1)
+    interval_s: float = setting(0.8, "from pulse to pulse", ge=0.2, le=10)
+    width_ms: float = setting(1.0, "of a pulse; thresholds must be measured at the same width", ge=0.02, le=2)
+    cue_s: float = setting(3.0, "", ge=0, le=60)
+    answer_s: float = setting(20.0, "the longest wait for the count", gt=0, le=600)
+    pause_s: float = setting(3.0, "after each sequence", ge=0, le=600)
+    break_s: float = setting(180.0, "the shortest rest between blocks", ge=0, le=3600)
+    decoding: Decoding = Decoding(window_s=(-0.2, 0.8))
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        trials = len(FINGERS) * max(self.blocks, self.online_blocks)
+        check_size(trials, stimulation_s=len(FINGERS) * self.repetitions * self.interval_s)
+        return self
+
+    def pulses(self) -> Pulses:
+        return Pulses(every_s=self.interval_s, width_ms=self.width_ms)
+
+    def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
+        if occasion.meaning.verb == Verb.STIMULUS:
+            _add_pulse_response(brain, occasion)
+        super().simulate_response(brain, occasion)
+
+    def plan(self, mode: Mode, seed: int) -> Plan:
+        random = np.random.default_rng(seed)
+        count = self.blocks if mode == Mode.CALIBRATION else self.online_blocks
+        blocks = []
+        for number in range(1, count + 1):
+            trials = tuple(self._plan_trial(finger, mode, random) for finger in random.permutation(FINGERS).tolist())
+            title = make_page("Fingers", f"Block {number} of {count}", words=("Fingers",))
+            blocks.append(Block(title=(title,), trials=trials, break_s=self.break_s))
+        return Plan(introduction=(_make_instructions(mode),), blocks=tuple(blocks))
+
+    def _plan_trial(self, finger: str, mode: Mode, random: np.random.Generator) -> Trial:
+        target = None if mode == Mode.FREE else finger
+        rounds = self.count_rounds(mode, fixed=self.repetitions, round_s=len(FINGERS) * self.interval_s)
+        onsets = tuple(
+            Onset(turn * self.interval_s, markers.stimulus(FINGERS[index], target), finger=index)
+            for turn, index in enumerate(shuffle_rounds(len(FINGERS), rounds, random))
+        )
+        stimulation = Stimulation(len(onsets) * self.interval_s, onsets)
+        drawing = (*draw_hands(), *draw_target_mark(target))
+        words = name_finger(target) if target else "Your choice"
+        return Trial(
+            options=FINGERS,
+            target=target,
+            cues=(Prompt((*drawing, _draw_heading(words)), self.cue_s, words=(words,)),),
+            scene=(*drawing, _STOP_HINT),
+            render=lambda rate_hz: stimulation,
+            seconds=stimulation.seconds,
+            question=Question(_HOW_MANY, expected=str(rounds), timeout_s=self.answer_s) if target else None,
+            lead_s=1.0,
+            pause_s=self.pause_s,
+        )
+
+    def announce(self, trial: Trial, choice: str, confidence: float) -> Prompt:
+        scene = (
+            *draw_hands(),
+            draw_band(choice),
+            *draw_target_mark(trial.target),
+            _draw_heading(name_finger(choice)),
+            *draw_confidence_bar(confidence, y=-0.39),
+        )
+        return Prompt(scene, self.feedback.seconds, words=("Selected", name_finger(choice)))
+
+
+def _make_instructions(mode: Mode) -> Prompt:
+    if mode == Mode.FREE:
+        task = "Choose one finger yourself, and silently count the pulses on it."
+    else:
+        task = "A T marks one finger. Silently count the pulses on it, and type the number when asked."
+    if mode != Mode.CALIBRATION:
+        task += " A red band then shows the finger that the computer found."
+    body = (
+        f"You will feel short pulses on four fingers.\n\n{task}\n\n"
+        "Keep your hands still. While pulses run, Enter stops them at once."
+    )
+    return make_page("Attend to one finger", body, words=("Count the pulses on one finger.",))
+
+
+def _add_pulse_response(brain: Brain, occasion: Occasion) -> None:
+    """The artefact, which differs from finger to finger as it does in life, and the response of the opposite side."""
+    finger = occasion.meaning.word or ""
+    size_uv = ARTEFACT_UV if "index" in finger else 0.6 * ARTEFACT_UV
+    artefact_site, cortex_site = ("T7", "C4") if "left" in finger else ("T8", "C3")
+    brain.add(occasion.at_s, size_uv * np.exp(-brain.time_s(0.02) / 0.003), brain.map(artefact_site, 1.2))
+    if occasion.felt:
+        brain.add(occasion.at_s, 2.0 * make_onset_wave(brain), brain.map(cortex_site, 0.5))

@@ -1,0 +1,68 @@
+"""The first thing that a session's report says."""
+
+from collections.abc import Sequence
+
+from bci_app.analysis.scores import score_online
+from bci_app.decoding.figures import describe_figures
+from bci_app.decoding.verdict import Grade, Verdict, describe_delay, grade_verdict
+from bci_app.report.page import Banner, Tone
+from bci_app.storage.attempts import Attempt, read_attempts
+from bci_app.storage.session import Session
+
+_TONES = {Grade.AT_CHANCE: Tone.BAD, Grade.WEAK: Tone.WEAK, Grade.GOOD: Tone.GOOD}
+
+
+def _describe_recorded(attempts: Sequence[Attempt]) -> str:
+    done = [attempt for attempt in attempts if attempt.is_done]
+    return f"{len(done)} trials are recorded. There is no model yet."
+
+
+def _describe_online(attempts: Sequence[Attempt]) -> str:
+    score = score_online(attempts)
+    if score is None:
+        done = [attempt for attempt in attempts if attempt.is_done]
+        selections = [attempt for attempt in done if attempt.choice]
+        return f"{len(selections)} selections in {len(done)} trials of free choice."
+    text = f"Online: {score.correct} of {score.decided} decisions right"
+    if score.decided:
+        text += f" ({score.accuracy:.0%})"
+    if score.undecided:
+        text += f", {score.undecided} undecided"
+    return f"{text}; {score.bits_wall:.1f} bits/min on the wall clock."
+
+
+def make_headline(session: Session) -> str:
+    """One line for a terminal."""
+    describe = _describe_recorded if session.info.is_calibration else _describe_online
+    text = describe(read_attempts(session.recordings()))
+    return f"{text} Simulated." if session.info.is_simulated else text
+
+
+def _list_warnings(verdict: Verdict) -> list[str]:
+    return [f"Warning. {warning}" for warning in verdict["warnings"]]
+
+
+def make_calibration_banner(attempts: Sequence[Attempt], verdict: Verdict | None) -> Banner:
+    if verdict is None:
+        return Banner(Tone.PLAIN, _describe_recorded(attempts))
+    details = [describe_figures(name, figures) for name, figures in verdict["conditions"].items()]
+    if "eeg_delay_s" in verdict:
+        details.append(describe_delay(verdict["eeg_delay_s"]))
+    tone = _TONES[grade_verdict(verdict)]
+    if tone is Tone.GOOD and verdict["warnings"]:
+        tone = Tone.WEAK
+    return Banner(tone, verdict["advice"], details + _list_warnings(verdict))
+
+
+def make_online_banner(attempts: Sequence[Attempt], verdict: Verdict | None) -> Banner:
+    text = _describe_online(attempts)
+    if verdict is None:
+        return Banner(Tone.PLAIN, text)
+    warnings = _list_warnings(verdict)
+    score = score_online(attempts)
+    if score is None or score.accuracy is None or score.chance_level is None:
+        return Banner(Tone.PLAIN, text, warnings)
+    level = f"the chance level of {score.chance_level:.0%}"
+    if score.accuracy > score.chance_level:
+        return Banner(Tone.GOOD, text, [f"That is above {level}.", *warnings])
+    return Banner(Tone.WEAK, text, [f"That is not above {level}.", *warnings])

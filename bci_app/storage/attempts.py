@@ -1,0 +1,133 @@
+"""Attempts at trials, as a session's log and its trials.tsv hold them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from bci_app.common.settings import Table
+from bci_app.common.text import format_tsv
+from bci_app.storage.recording import Recording
+
+_COLUMNS = (
+    *("trial", "block", "condition", "status", "reason", "target", "choice", "confidence", "seconds"),
+    *("response", "expected", "response_correct", "response_s", "part", "onset", "stimulation_s", "wall_s"),
+)
+
+
+class Outcome(StrEnum):
+    DONE = "done"
+    REPEATED = "repeated"  # it was damaged or interrupted, and gets another attempt
+    LOST = "lost"  # it was given up
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the model made of a trial."""
+
+    choice: str | None  # None if it was undecided
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Response:
+    """How the participant answered a trial's question."""
+
+    answer: str  # "" for none
+    expected: str
+    seconds: float | None
+
+    @property
+    def is_right(self) -> bool:
+        return self.answer == self.expected
+
+
+@dataclass(kw_only=True)
+class Attempt:
+    trial: int  # from 1
+    options: int
+    target: str | None
+    began: float  # on the EEG's clock
+    status: Outcome = Outcome.REPEATED
+    reason: str = ""  # why it is not done, or why there is no choice
+    block: int | None = None  # None for another program's trial
+    condition: str = ""
+    selection: Selection | None = None  # None in calibration
+    response: Response | None = None
+    seconds: float | None = None  # of EEG that the decision took
+    stimulation_s: float | None = None  # None if the stimuli never began
+    wall_s: float = 0.0  # with its cue, feedback and pause
+    part: int = 1  # of the session
+    onset_s: float = 0.0  # from that part's first sample
+
+    @property
+    def is_done(self) -> bool:
+        return self.status is Outcome.DONE
+
+    @property
+    def choice(self) -> str | None:
+        return self.selection.choice if self.selection else None
+
+    def to_record(self) -> Table:
+        """The JSON object of the session's log. It leaves out what is not known."""
+        record: Table = {
+            "trial": self.trial,
+            "options": self.options,
+            "target": self.target,
+            "began": self.began,
+            "status": self.status.value,
+            "reason": self.reason,
+            "wall_s": self.wall_s,
+        }
+        if self.block is not None:
+            record.update(block=self.block, condition=self.condition)
+        if self.stimulation_s is not None:
+            record.update(stimulation_s=self.stimulation_s)
+        if self.seconds is not None:
+            record.update(seconds=self.seconds)
+        if self.selection:
+            record.update(choice=self.selection.choice, confidence=self.selection.confidence)
+        if self.response:
+            record.update(
+                response=self.response.answer,
+                expected=self.response.expected,
+                response_correct=self.response.is_right,
+                response_s=self.response.seconds,
+            )
+        return record
+
+
+def _read_attempt(record: Table, part: int, start: float) -> Attempt:
+    attempt = Attempt(
+        trial=record["trial"],
+        options=record["options"],
+        target=record["target"],
+        began=record["began"],
+        status=Outcome(record["status"]),
+        reason=record.get("reason", ""),
+        block=record.get("block"),
+        condition=record.get("condition", ""),
+        seconds=record.get("seconds"),
+        stimulation_s=record.get("stimulation_s"),
+        wall_s=record["wall_s"],
+        part=part,
+        onset_s=round(record["began"] - start, 4),
+    )
+    if "choice" in record:
+        attempt.selection = Selection(record["choice"], record["confidence"])
+    if "response" in record:
+        attempt.response = Response(record["response"], record["expected"], record["response_s"])
+    return attempt
+
+
+def read_attempts(recordings: Sequence[Recording]) -> list[Attempt]:
+    """Every attempt, over all parts of a session."""
+    attempts = []
+    for part, recording in enumerate(recordings, 1):
+        attempts += [_read_attempt(record, part, recording.start) for record in recording.records("trial")]
+    return attempts
+
+
+def format_attempts(attempts: Sequence[Attempt]) -> str:
+    """The text of trials.tsv."""
+    rows = [{**attempt.to_record(), "part": attempt.part, "onset": attempt.onset_s} for attempt in attempts]
+    return format_tsv(_COLUMNS, rows)

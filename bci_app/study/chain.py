@@ -1,0 +1,151 @@
+"""The offline chain of An et al. (2020) for sustained trials: ICA, ADJUST, the 3 SD rule, FFT, PCA, LDA and NCA."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from bci_app.analysis import gram, offline
+from bci_app.analysis.cleaning import fit_cleaning
+from bci_app.analysis.nca import fit_nca_weights
+from bci_app.common.errors import BciError
+from bci_app.decoding.estimators.fft_lda import FftLda
+from bci_app.decoding.examples import Examples, split_by_condition
+from bci_app.decoding.figures import ALL
+from bci_app.decoding.training import explain_shortage
+from bci_app.study.inputs import Item
+
+
+class Component(TypedDict):
+    """One that ADJUST removed."""
+
+    component: int
+    why: dict[str, str]  # by kind of artefact, the evidence
+    map: list[float]  # over channels
+
+
+class PreparedCondition(TypedDict):
+    dropped: int  # by the 3 SD rule
+    classes: list[str]
+    truth: np.ndarray  # each kept trial's class, as an index
+    gram: np.ndarray  # of the trials' windows, from which every fold can be fitted
+    hz: np.ndarray
+    spectra: np.ndarray  # classes by frequencies, in dB
+    weights: np.ndarray  # channels by frequencies
+    modulations_hz: list[float]
+
+
+class PreparedSession(TypedDict):
+    channels: list[str]
+    ica: str  # which method was used, or why none
+    removed: list[Component]
+    conditions: dict[str, PreparedCondition]
+
+
+@dataclass(frozen=True)
+class SessionCleaning:
+    participant: str
+    session: str
+    ica: str
+    channels: list[str]
+    removed: list[Component]
+    trials_dropped: int
+
+
+@dataclass(frozen=True)
+class Features:
+    """Mean spectra and NCA weights of one condition."""
+
+    condition: str
+    channels: list[str]
+    classes: list[str]
+    modulations_hz: list[float]
+    sessions: int
+    hz: list[float]
+    spectra: list[list[float]]  # classes by frequencies
+    weights: list[list[float]]  # channels by frequencies
+
+
+def prepare_session(item: Item, ica_iterations: int) -> PreparedSession:
+    """The chain up to the Gram matrix, and NCA's weights. As published, the cleaning sees the whole session."""
+    protocol = item.read_protocol()
+    examples, rate_hz = offline.cut_epochs(item.read_recordings(), protocol)
+    prepared = PreparedSession(channels=list(examples.channels), ica="none, by choice", removed=[], conditions={})
+    if ica_iterations:
+        try:
+            cleaning = fit_cleaning(examples.epochs, rate_hz, examples.channels, ica_iterations)
+        except BciError as error:
+            prepared["ica"] = f"none. {error}"
+        else:
+            examples.epochs[:] = cleaning.matrix @ examples.epochs
+            prepared["ica"] = cleaning.method
+            for index, why in cleaning.removed.items():
+                prepared["removed"].append(Component(component=index, why=why, map=cleaning.maps[:, index].tolist()))
+    for condition, group in split_by_condition(examples, protocol).items():
+        kept = group.where(offline.mask_within_three_sd(group.epochs))
+        if not explain_shortage(kept, examples.classes):
+            modulations_hz = [hz for rhythm in protocol.rhythms(condition) for hz in rhythm.modulations_hz]
+            dropped = len(group) - len(kept)
+            prepared["conditions"][condition or ALL] = _prepare_condition(kept, rate_hz, dropped, modulations_hz)
+    return prepared
+
+
+def _prepare_condition(kept: Examples, rate_hz: float, dropped: int, modulations_hz: list[float]) -> PreparedCondition:
+    magnitudes, hz = FftLda(rate_hz).spectra(kept.epochs)  # trials by windows by channels by frequencies
+    decibels = 20 * np.log10(magnitudes.mean(axis=1) + 1e-9)
+    weights = fit_nca_weights(decibels.reshape(len(kept), -1), kept.labels)
+    return PreparedCondition(
+        dropped=dropped,
+        classes=kept.classes,
+        truth=kept.truth,
+        gram=gram.compute_gram_matrix(magnitudes),
+        hz=hz,
+        spectra=np.array([decibels[kept.labels == label].mean(axis=(0, 1)) for label in kept.classes]),
+        weights=weights.reshape(decibels.shape[1:]),
+        modulations_hz=modulations_hz,
+    )
+
+
+def describe_cleaning(item: Item, prepared: PreparedSession) -> SessionCleaning:
+    return SessionCleaning(
+        participant=item.participant,
+        session=item.name,
+        ica=prepared["ica"],
+        channels=prepared["channels"],
+        removed=prepared["removed"],
+        trials_dropped=sum(condition["dropped"] for condition in prepared["conditions"].values()),
+    )
+
+
+def average_features(sessions: Mapping[Item, PreparedSession]) -> list[Features]:
+    conditions = dict.fromkeys(name for session in sessions.values() for name in session["conditions"])
+    return [_average_condition(name, list(sessions.values())) for name in conditions]
+
+
+def _average_condition(name: str, sessions: Sequence[PreparedSession]) -> Features:
+    """Over the sessions that have its commonest channels, classes and frequencies."""
+
+    def describe_layout(session: PreparedSession) -> tuple:
+        condition = session["conditions"][name]
+        return (*session["channels"], *condition["classes"], *condition["hz"].round(2))
+
+    having_it = [session for session in sessions if name in session["conditions"]]
+    ((commonest, _),) = Counter(map(describe_layout, having_it)).most_common(1)
+    alike = [session for session in having_it if describe_layout(session) == commonest]
+    conditions = [session["conditions"][name] for session in alike]
+    return Features(
+        condition=name,
+        channels=alike[0]["channels"],
+        classes=conditions[0]["classes"],
+        modulations_hz=conditions[0]["modulations_hz"],
+        sessions=len(alike),
+        hz=_average([condition["hz"] for condition in conditions]),
+        spectra=_average([condition["spectra"] for condition in conditions]),
+        weights=_average([condition["weights"] for condition in conditions]),
+    )
+
+
+def _average(arrays: Sequence[np.ndarray]) -> list:
+    return np.mean(arrays, axis=0).round(6).tolist()

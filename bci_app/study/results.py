@@ -1,0 +1,89 @@
+"""What an evaluation finds, and its JSON."""
+
+from dataclasses import asdict, dataclass, field
+
+import pandas as pd
+
+from bci_app.common.settings import Table
+from bci_app.paradigms.paper import Paper
+from bci_app.storage.session_info import read_versions
+from bci_app.study.chain import Features, SessionCleaning
+from bci_app.study.inputs import Options, Problem
+from bci_app.study.people import GrandAverage
+from bci_app.study.tables import list_rows
+from bci_app.study.tags import TagResults
+
+EVALUATION_FORMAT = 1
+_ONLY_IN_SOME_SESSIONS = ("stimulation_s", "wall_s", "dropped")
+
+
+@dataclass
+class Extras:
+    """What only some paradigms have. The others have None."""
+
+    cleaning: list[SessionCleaning] | None = None
+    features: list[Features] | None = None
+    erp: GrandAverage | None = None
+    tags: list[TagResults] | None = None  # for each decoder
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParadigmResults:
+    """`tables` and `people` say which columns each frame has."""
+
+    paper: Paper
+    summary: pd.DataFrame
+    participants: pd.DataFrame
+    sessions: pd.DataFrame
+    across_days: pd.DataFrame
+    comparisons: pd.DataFrame
+    behaviour: pd.DataFrame
+    extras: Extras
+
+    def list_tables(self) -> dict[str, list[Table]]:
+        return {
+            "summary": list_rows(self.summary),
+            "participants": list_rows(self.participants),
+            "sessions": list_rows(self.sessions, absent_if_missing=_ONLY_IN_SOME_SESSIONS),
+            "across_days": list_rows(self.across_days),
+            "comparisons": list_rows(self.comparisons),
+            "behaviour": list_rows(self.behaviour),
+        }
+
+    def to_json(self) -> Table:
+        extras = self.extras
+        result: Table = self.list_tables()
+        if extras.cleaning is not None:
+            result["cleaning"] = [asdict(session) for session in extras.cleaning]
+        if extras.features is not None:
+            result["features"] = [asdict(features) for features in extras.features]
+        if extras.erp is not None:
+            result["erp"] = asdict(extras.erp)
+        if extras.tags is not None:
+            result["tags"] = [
+                {**asdict(tags), "scores": list_rows(tags.scores), "pairs": list_rows(tags.pairs)}
+                for tags in extras.tags
+            ]
+        return result
+
+
+@dataclass(frozen=True)
+class Study:
+    paradigms: dict[str, ParadigmResults]
+    problems: list[Problem]
+    options: Options
+    is_shuffled: bool
+    is_simulated: bool
+    versions: dict[str, str] = field(default_factory=read_versions)
+
+    def describe_settings(self) -> Table:
+        return {**asdict(self.options), "shuffled": self.is_shuffled, "versions": self.versions}
+
+    def to_json(self) -> Table:
+        return {
+            "format": EVALUATION_FORMAT,
+            "simulated": self.is_simulated,
+            "settings": self.describe_settings(),
+            "problems": [asdict(problem) for problem in self.problems],
+            "paradigms": {name: results.to_json() for name, results in self.paradigms.items()},
+        }

@@ -1,0 +1,108 @@
+"""The tables of an evaluation. Each is a pandas frame, whose columns are the fields of one class here."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from bci_app.common.settings import Table
+
+_DTYPES: dict[Any, str] = {int: "int64", int | None: "Int64", float: "float64", float | None: "float64"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionRow:
+    participant: str
+    session: str
+    condition: str
+    method: str  # a decoder, or the published chain
+    trials: int | None  # None, as are the next two, where trials have no options
+    options: int | None
+    accuracy: float | None
+    balanced_accuracy: float
+    auc: float | None
+    epoch_s: float | None
+    stimulation_s: float | None
+    wall_s: float | None
+    behaviour: float | None
+    dropped: int | None = None  # by the published chain's 3 SD rule
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticipantRow:
+    participant: str
+    condition: str
+    method: str
+    trials: int
+    accuracy: float | None
+    balanced_accuracy: float | None
+    auc: float | None
+    behaviour: float | None
+    chance_level: float | None
+    bits_epoch: float | None  # these three are bits a minute, for three ways of counting time
+    bits_stimulation: float | None
+    bits_wall: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcrossDaysRow:
+    participant: str
+    trained_on: str
+    tested_on: str
+    condition: str
+    method: str
+    accuracy: float | None
+    auc: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairRow:
+    """The first minus the second, within people."""
+
+    first: str
+    second: str
+    people: int
+    difference: float
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrelationRow:
+    condition: str
+    method: str
+    people: int
+    r: float
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagRow:
+    tag: str
+    participant: str | None  # None for everyone together
+    words: int
+    accuracy: float
+    always_nontarget: float
+    balanced_accuracy: float | None
+    auc: float | None
+    p_value: float
+
+
+def make_frame(row_class: type, rows: Iterable[Any]) -> pd.DataFrame:
+    """It has its columns even without rows, and a missing number is NaN."""
+    columns = fields(row_class)
+    frame = pd.DataFrame([asdict(row) for row in rows], columns=[column.name for column in columns])
+    return frame.astype({column.name: _DTYPES[column.type] for column in columns if column.type in _DTYPES})
+
+
+def list_rows(frame: pd.DataFrame, absent_if_missing: Collection[str] = ()) -> list[Table]:
+    """As JSON objects. A missing value is None, or in the named columns left out."""
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return [
+        {key: value for key, value in row.items() if value is not None or key not in absent_if_missing} for row in rows
+    ]
+
+
+def list_columns(rows: Iterable[Table]) -> list[str]:
+    """Every key that a row has, in the order of first appearance."""
+    return list(dict.fromkeys(key for row in rows for key in row))

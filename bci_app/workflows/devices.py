@@ -1,0 +1,194 @@
+"""Opening a session's devices. A real session gets exactly what its rig names, or an error; it never falls back."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from bci_app.common.errors import BciError
+from bci_app.common.rig import Rig, Stimulator
+from bci_app.common.text import quote_argument
+from bci_app.loop.devices import Devices
+from bci_app.paradigms.protocol import Protocol
+from bci_app.simulation.simulator import Simulator
+from bci_app.workflows.setup import Setup, Simulation
+from hardware import lsl, sound
+from hardware.clock import Clock, LslClock, VirtualClock
+from hardware.desktop import open_desktop_keys
+from hardware.display import VirtualDisplay, Window, window_possible
+from hardware.errors import DeviceError
+from hardware.inlets import EegInlet, TextInlet
+from hardware.sound_devices import default_device
+from hardware.stimulators import cables
+from hardware.stimulators.devices import make_driver, make_emulator, open_port
+from hardware.stimulators.guard import Guard, Limits
+from hardware.stimulators.port import Port
+
+_FIND_MARKERS_S = 30
+_DEMO_LEVEL = 0.15
+
+
+def route_outputs(rig: Rig, outputs: tuple[str, ...]) -> sound.Routing:
+    """Only the outputs in use, so that a two-channel card can run an audio-only protocol."""
+    missing = [name for name in outputs if not getattr(rig.sound.channels, name)]
+    if missing:
+        raise BciError(f"This protocol needs {' and '.join(missing)}. Give each a channel under [sound.channels].")
+    channels = [getattr(rig.sound.channels, name) if name in outputs else 0 for name in sound.OUTPUTS]
+    levels = [getattr(rig.sound.levels, name) for name in sound.OUTPUTS]
+    return sound.Routing(channels, levels)
+
+
+def card_settings(rig: Rig) -> sound.CardSettings:
+    return sound.CardSettings(
+        name=rig.sound.device,
+        host_api=rig.sound.host_api,
+        rate_hz=rig.sound.rate_hz,
+        highest_channel=max(getattr(rig.sound.channels, name) for name in sound.OUTPUTS),
+        latency_s=rig.sound.latency_s,
+        buffer_s=rig.sound.buffer_s,
+    )
+
+
+def open_sound_card(rig: Rig, outputs: tuple[str, ...], clock: Clock) -> sound.SoundCard:
+    return sound.SoundCard(clock, card_settings(rig), route_outputs(rig, outputs))
+
+
+def stimulator_settings(setup: Setup) -> Stimulator:
+    """A simulation keeps the rig's limits, and never touches its port."""
+    settings = setup.rig.stimulator
+    if setup.simulation:
+        return settings.model_copy(
+            update={"device": "p24", "port": "", "lines": (1, 2, 3, 4), "fire_line": 0, "baud": 0}
+        )
+    if not (settings.device and settings.port):
+        raise BciError("This needs a stimulator. Set device and port under [stimulator] in the rig file.")
+    return settings
+
+
+def _make_guard(settings: Stimulator, port: Port, clock: Clock, stack: ExitStack) -> Guard:
+    driver = make_driver(
+        settings.device, port, clock, lines=settings.lines, fire_line=settings.fire_line, biphasic=settings.biphasic
+    )
+    limits = Limits(
+        max_current_ma=settings.max_current_ma,
+        max_width_ms=settings.max_width_ms,
+        max_rate_hz=settings.max_rate_hz,
+        max_pulses=settings.max_pulses,
+    )
+    guard = Guard(driver, clock, limits)
+    stack.callback(guard.disarm)
+    return guard
+
+
+def _open_emulated_stimulator(setup: Setup, simulator: Simulator, clock: Clock, stack: ExitStack) -> Guard:
+    settings = stimulator_settings(setup)
+    emulator = make_emulator(settings.device)
+    emulator.on_shock = lambda shock: simulator.participant.feel(shock.line - 1, shock.current_ma or 0.0)
+    if clock.virtual or not cables.HAS_PTYS:
+        return _make_guard(settings, cables.VirtualPort(emulator, clock), clock, stack)
+    pty = stack.enter_context(closing(cables.Pty(emulator, clock)))
+    setup.operator.say(f"Pulses go through the serial port {pty.name} to an emulated stimulator.")
+    port = stack.enter_context(closing(open_port(settings.device, pty.name, baud=115_200)))
+    return _make_guard(settings, port, clock, stack)
+
+
+@contextmanager
+def open_devices(setup: Setup, protocol: Protocol, *, with_eeg: bool = True) -> Iterator[Devices]:
+    """All that this protocol needs. They close in the reverse order, and the stimulator is disarmed first."""
+    with ExitStack() as stack:
+        if setup.simulation:
+            devices = _open_simulated(setup, setup.simulation, protocol, stack, with_eeg=with_eeg)
+        else:
+            devices = _open_real(setup, protocol, stack, with_eeg=with_eeg)
+        if devices.display:
+            devices.keyboards.append(devices.display.keys)
+        yield devices
+
+
+def find_amplifier(setup: Setup, timeout_s: float = 10.0) -> Any:
+    """The stream that the rig names. If that is absent and one other is there, the operator is offered that one."""
+    eeg = setup.rig.eeg
+    try:
+        return lsl.find_stream("EEG", eeg.stream, eeg.host, timeout_s)
+    except lsl.StreamAbsent as absence:
+        if len(absence.others) != 1:
+            raise
+        (other,) = absence.others
+        wanted = f'"{eeg.stream}"' if eeg.stream else "EEG stream"
+        place = f" from {eeg.host}" if eeg.host else ""
+        facts = f"There is no {wanted}{place}, but there is {lsl.describe(other)}."
+        question = f"{facts} Make sure that it is this participant's amplifier. Use it?"
+        if setup.operator.is_present and setup.operator.confirm(question, setup.operator.idle):
+            return other
+        fix = "change host under [eeg]" if eeg.host else f"pass --eeg-stream {quote_argument(other.name())}"
+        raise DeviceError(f"{facts} If that is this participant's amplifier, {fix}. If not: {absence}") from absence
+
+
+def _open_real(setup: Setup, protocol: Protocol, stack: ExitStack, *, with_eeg: bool) -> Devices:
+    rig = setup.rig
+    lsl.library(network=rig.lsl.network)
+    devices = Devices(LslClock())
+    amplifier = find_amplifier(setup) if with_eeg else None
+    if not protocol.presents:
+        stream = lsl.find_stream("Markers", setup.marker_stream, timeout_s=_FIND_MARKERS_S)
+        devices.markers = stack.enter_context(closing(TextInlet(stream)))
+    if protocol.presents and rig.display.screen:  # before the sound, since opening a window holds up other threads
+        devices.display = stack.enter_context(closing(Window(rig.display.screen, fullscreen=rig.display.fullscreen)))
+    if protocol.presents and protocol.outputs():
+        devices.sound = stack.enter_context(closing(open_sound_card(rig, protocol.outputs(), devices.clock)))
+    if protocol.pulses():
+        settings = stimulator_settings(setup)
+        port = stack.enter_context(closing(open_port(settings.device, settings.port, settings.baud)))
+        devices.clock.sleep(settings.settle_s)
+        devices.guard = _make_guard(settings, port, devices.clock, stack)
+        devices.desktop = open_desktop_keys()
+    if amplifier:
+        devices.eeg = stack.enter_context(closing(EegInlet(amplifier)))
+    return devices
+
+
+def _open_simulated(
+    setup: Setup, simulation: Simulation, protocol: Protocol, stack: ExitStack, *, with_eeg: bool
+) -> Devices:
+    if not protocol.presents:
+        raise BciError(f'"{protocol.name}" has no stimuli to simulate. Feed it with bci replay instead.')
+    build = simulation.build
+    clock: Clock
+    if simulation.fast:
+        clock = VirtualClock()
+    else:
+        lsl.library(network=False)
+        clock = LslClock()
+        build = replace(build, name=f"{build.name}_{simulation.traits.run % 1_000_000:06}")
+    devices = Devices(clock, sound=sound.VirtualSound(clock), display=VirtualDisplay())
+    if simulation.shown and not simulation.fast:
+        _open_for_show(setup, protocol, devices, stack)
+    simulator = Simulator(clock, protocol, simulation.traits, build)
+    devices.keyboards.append(simulator.keys)
+    devices.listeners.append(simulator.hear)
+    if protocol.pulses():
+        devices.guard = _open_emulated_stimulator(setup, simulator, clock, stack)
+    if with_eeg and simulation.fast:
+        devices.eeg = simulator.open_virtual_stream()
+    elif with_eeg:
+        stack.enter_context(simulator.publishing())
+        devices.eeg = stack.enter_context(closing(EegInlet(lsl.find_stream("EEG", build.name))))
+    return devices
+
+
+def _open_for_show(setup: Setup, protocol: Protocol, devices: Devices, stack: ExitStack) -> None:
+    """A demonstration takes whatever window and sound card there are."""
+    if window_possible():
+        devices.display = stack.enter_context(closing(Window(fullscreen=False)))
+    else:
+        setup.operator.say("There is no screen, so a virtual one is used.")
+    if not protocol.outputs():
+        return
+    try:
+        device = default_device()
+        channels = (1, 2, 3, 4) if device.outputs >= 4 else (1, 2, 1, 2)
+        routing = sound.Routing(channels, levels=(_DEMO_LEVEL,) * 4)
+        settings = sound.CardSettings(device.name, device.host_api, round(device.rate_hz), buffer_s=0.2)
+        devices.sound = stack.enter_context(closing(sound.SoundCard(devices.clock, settings, routing)))
+    except DeviceError:
+        setup.operator.say("There is no sound card, so a virtual one is used.")

@@ -1,0 +1,55 @@
+"""What every session is run with: the rig, the folder, the operator, and perhaps a simulated participant."""
+
+import zlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bci_app.common.rig import Rig
+from bci_app.loop.operator import Operator
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.paradigms.protocol import Protocol
+from bci_app.simulation.amplifier import Build
+from bci_app.simulation.participant import Traits
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated participant and amplifier. Unless `fast`, it runs in real time over real LSL."""
+
+    traits: Traits = field(default_factory=Traits)
+    build: Build = field(default_factory=Build)
+    fast: bool = False
+    shown: bool = False  # use a window and a sound card, where there are any
+    asks: bool = False  # put the safety questions to the operator all the same
+
+
+@dataclass(frozen=True)
+class Setup:
+    rig: Rig = field(default_factory=Rig)
+    sessions: Path = Path("sessions")
+    operator: Operator = field(default_factory=Operator)
+    simulation: Simulation | None = None
+    marker_stream: str = ""
+
+    @property
+    def asks_before_arming(self) -> bool:
+        return self.simulation is None or self.simulation.asks
+
+    def with_rig(self, **tables: dict[str, object]) -> "Setup":
+        """With these tables of settings laid over the rig."""
+        return replace(self, rig=self.rig.with_overrides(**tables))
+
+    def with_simulated_person(self, participant: str, run: int) -> "Setup":
+        """One ID is always the same simulated person, and each run has noise of its own."""
+        if self.simulation is None:
+            return self
+        seed = self.simulation.traits.seed + zlib.crc32(participant.encode(errors="replace"))
+        traits = replace(self.simulation.traits, seed=seed, run=run)
+        return replace(self, simulation=replace(self.simulation, traits=traits))
+
+
+def fit_to_rig(protocol: Protocol, rig: Rig) -> Protocol:
+    """Without a screen, a protocol runs eyes-free."""
+    if protocol.presents and not rig.display.screen:
+        return with_overrides(protocol, feedback={"eyes_free": True})
+    return protocol

@@ -1,0 +1,18 @@
+"""Models of format version 2 must give these results for good. Never make these samples again."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from bci_app import load_model, testing
+
+SAMPLES = Path(__file__).parents[1] / "samples/version2"
+
+
+def test_a_model_with_a_measured_delay_gives_the_probabilities_that_it_gave():
+    model = load_model(SAMPLES / "fingers.bcimodel")
+    assert model.preprocessing.pulse_delays_s == pytest.approx([0.06], abs=0.008)
+    assert model.eeg_latency_s == 0
+    expected = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))
+    assert testing.decisions(SAMPLES / "probe.xdf", model)[0].probabilities == pytest.approx(expected, abs=1e-4)
