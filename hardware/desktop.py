@@ -11,8 +11,11 @@ DISPLAY_LOST = "The display was lost, and the stimulator is disarmed. Log in to 
 
 
 class DesktopKeys(Protocol):
-    def held_keys(self) -> list[str]:
-        """Which of "escape", "space" and "return" are down. It blocks while the desktop is frozen."""
+    def held_keys(self) -> list[str] | None:
+        """Which of "escape", "space" and "return" are down; None while keys go to a locked screen.
+
+        It blocks while the desktop is frozen.
+        """
 
     def close(self) -> None: ...
 
@@ -54,7 +57,8 @@ def open_desktop_keys() -> DesktopKeys | None:
     if sys.platform == "win32":
         from hardware.windows import WindowsKeys
 
-        return WindowsKeys()
+        keys = WindowsKeys()
+        return None if keys.held_keys() is None else keys  # a remote login has no desktop
     if sys.platform != "linux" or not os.environ.get("DISPLAY"):
         return None
     from Xlib.error import ConnectionClosedError, DisplayError

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ctypes import wintypes
@@ -15,9 +16,17 @@ import msvcrt  # noqa: E402
 _kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
 _user32 = ctypes.WinDLL("user32")
 _user32.GetAsyncKeyState.restype = ctypes.c_short
+_user32.OpenInputDesktop.restype = wintypes.HANDLE
+_wtsapi32 = ctypes.WinDLL("wtsapi32")
 
 _VIRTUAL_KEYS = {0x1B: "escape", 0x20: "space", 0x0D: "return"}
 _CLOSING_EVENTS = (2, 5, 6)  # the terminal closes, the user logs off, the system shuts down
+_READ_OBJECTS = 0x0001
+_THIS_SESSION = -1
+_SESSION_INFO_EX = 25
+_SESSION_FLAGS = 4  # in WTSINFOEX, after the level, its padding, the session's number and its state
+_LOCKED = 0
+_ASK_FOR_LOCK_EVERY_S = 0.1
 _ADD_HANDLER = True
 _REMOVE_HANDLER = False
 PROCESSED_INPUT = 0x01
@@ -26,10 +35,42 @@ EXTENDED_FLAGS = 0x80  # without it, the QuickEdit bit is ignored
 _Handler = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)
 
 
+def _is_session_locked() -> bool:
+    """False if Windows will not tell."""
+    facts = ctypes.POINTER(ctypes.c_long)()
+    size = wintypes.DWORD()
+    if not _wtsapi32.WTSQuerySessionInformationW(
+        None, _THIS_SESSION, _SESSION_INFO_EX, ctypes.byref(facts), ctypes.byref(size)
+    ):
+        return False
+    try:
+        return facts[_SESSION_FLAGS] == _LOCKED
+    finally:
+        _wtsapi32.WTSFreeMemory(facts)
+
+
+def _are_keys_hidden() -> bool:
+    """They are on a locked screen, after Ctrl-Alt-Del, and while Windows asks for an administrator's consent."""
+    desktop = _user32.OpenInputDesktop(0, 0, _READ_OBJECTS)
+    if not desktop:
+        return True
+    _user32.CloseDesktop(wintypes.HANDLE(desktop))
+    return _is_session_locked()
+
+
 class WindowsKeys:
     """The `DesktopKeys` of Windows, which gives a negative state for a key that is down."""
 
-    def held_keys(self) -> list[str]:
+    def __init__(self) -> None:
+        self._are_hidden = _are_keys_hidden()
+        self._asked_at = time.monotonic()
+
+    def held_keys(self) -> list[str] | None:
+        if time.monotonic() - self._asked_at > _ASK_FOR_LOCK_EVERY_S:
+            self._are_hidden = _are_keys_hidden()
+            self._asked_at = time.monotonic()
+        if self._are_hidden:
+            return None
         return [name for code, name in _VIRTUAL_KEYS.items() if _user32.GetAsyncKeyState(code) < 0]
 
     def close(self) -> None:

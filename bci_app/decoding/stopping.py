@@ -1,6 +1,8 @@
 """Stopping rules: when a trial has evidence enough, and whether a choice is given if it never had.
 
-A new rule is a subclass here, a branch in `make_stopping_rule`, and its settings in `paradigms.protocol.Stopping`.
+A new rule is a subclass here, and a branch in `make_stopping_rule` above that for `accuracy`, which some protocols set
+by default. Its settings go into `paradigms.protocol.Stopping`, whose `is_adaptive` must know of them. As `SureEnough`
+does, it should wait until all options are known, and let an attention check run out.
 A rule can only end a trial sooner. The longest that it may last is planned by the paradigm, with `count_rounds`.
 """
 

@@ -81,19 +81,22 @@ class Operator:
         self.switch.check()
 
     def ask(self, question: str, wait: Wait) -> str:
-        self.switch.hold_pulses()  # the answer needs the keys
-        self._answers.clear()
-        self._asking = True
-        try:
-            if not self.gone:
-                self.pose(question)
-            while not self._answers:
-                if self.gone:
-                    raise Stopped("a question that nobody was there to answer")
-                wait()
-            return self._answers.popleft()
-        finally:
-            self._asking = False
+        with self.switch.taking_an_answer():
+            self._answers.clear()
+            self._asking = True
+            try:
+                return self._wait_for_answer(question, wait)
+            finally:
+                self._asking = False
+
+    def _wait_for_answer(self, question: str, wait: Wait) -> str:
+        if not self.gone:
+            self.pose(question)
+        while not self._answers:
+            if self.gone:
+                raise Stopped("a question that nobody was there to answer")
+            wait()
+        return self._answers.popleft()
 
     def choose(self, question: str, answers: tuple[str, ...], wait: Wait) -> str:
         """The start of an answer will do."""

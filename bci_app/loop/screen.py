@@ -103,10 +103,10 @@ class ParticipantScreen:
 
     def ask(self, question: Question) -> Response:
         self.poll()
-        self.switch.hold_pulses()  # the answer needs the keys
         self._answer_keys = ("return",) if question.asks_for_count else question.answers
         try:
-            return self._wait_for_answer(question)
+            with self.switch.taking_an_answer():
+                return self._wait_for_answer(question)
         finally:
             self._answer_keys = ()
 

@@ -62,6 +62,11 @@ class Stopping(Settings):
             raise ValueError("accuracy must be 0, or between 0.5 and 1")
         return self
 
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether a trial may end early, so that a paradigm can plan it longer than its fixed length."""
+        return self.accuracy > 0
+
 
 class Feedback(Settings):
     seconds: float = setting(1.0, "how long a decision is shown", ge=0, le=60)

@@ -1,5 +1,6 @@
 """The supported stimulators by name: how each is reached, driven and emulated.
 
+Each is on a serial port, and a simulated session always uses the emulated P24.
 To add one, give it a row in `DEVICES`. It also needs:
 
 - A driver with the methods of `driver.Driver`. A trigger box can subclass `trigger_boxes.RawBox`.

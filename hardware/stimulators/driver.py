@@ -24,7 +24,10 @@ class Wiring:
 
 
 class Driver(Protocol):
-    """Only the guard calls these. No method ever sends anything twice."""
+    """Only the guard calls these. No method ever sends anything twice.
+
+    One command must give one pulse, and never a train, so that the device stops by itself if this program dies.
+    """
 
     step_ma: float  # the device's resolution; 0 where a dial sets the current
     lead_s: float  # from `select` to `fire`
@@ -45,4 +48,7 @@ class Driver(Protocol):
         """End the pulse, and return the device's reply."""
 
     def disable(self) -> None:
-        """Lower every line and switch the output off, without waiting for a reply."""
+        """Lower every line and switch the output off, without waiting for a reply.
+
+        It may run inside a signal handler. If the write fails it raises `DeviceError`, and the next stop tries again.
+        """

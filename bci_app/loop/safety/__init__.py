@@ -13,7 +13,12 @@ The rest of the program only throws the switch. It does so for:
 
 - the operator's stop or pause, and the end of their input (`operator`, `cli.console_pipes`)
 - a stop key in the console, which sends that same stop (`console.stop_keys`)
-- an attempt that is given up for any reason (`attempt`), and every break (`trials`)
+- an attempt that is interrupted (`attempt`), and every break (`trials`). A trial whose EEG only proves damaged is
+  repeated under the same yes
 - an error in a background thread (`threads`), a lost display (`screen`), and the session's end (`session`)
+- the closing of the participant's window, which counts as Esc (`hardware.display`)
+- the end of `bci threshold` (`workflows.thresholds`)
 - a question, during which pulses are held (`operator`, `screen`)
+
+Last of all, `workflows.devices` disarms the guard itself before it closes the port.
 """

@@ -1,4 +1,4 @@
-"""No stimulus is given unless EEG is flowing, on the markers' clock."""
+"""A session gives no stimulus unless EEG is flowing, on the markers' clock. `bci threshold` uses no EEG."""
 
 import math
 from collections import deque

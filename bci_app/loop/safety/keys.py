@@ -1,7 +1,7 @@
 """The stop keys, and the proof of life that each place that may hold the keyboard must give.
 
 While armed, Esc, the space bar and Enter stop the session in the participant's window, in the terminal, in the
-console, and anywhere else on the desktop.
+console, and anywhere else on a desktop that tells of its keys: Windows and X do, macOS and Wayland do not.
 """
 
 import threading
@@ -18,7 +18,7 @@ _DESKTOP_EVERY_S = 0.005  # a key is down for 30 ms or more
 
 
 class Heartbeat:
-    """A place beats only when it has just shown that a stop key pressed there would be heard."""
+    """A place beats when it has just looked for keys. That cannot show that a keyboard is plugged in."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -74,6 +74,7 @@ class DesktopWatch:
         self.heartbeat = Heartbeat("the desktop")
         self._desktop = desktop
         self._switch = switch
+        self._held_before: list[str] = []
         self._done = threading.Event()
         threading.Thread(target=self._watch, name="desktop keys", daemon=True).start()
 
@@ -87,13 +88,23 @@ class DesktopWatch:
             self._desktop.close()
 
     def _look(self) -> None:
-        guard = self._switch.guard
-        pulses_possible = guard is not None and guard.armed
         held = self._desktop.held_keys()
+        if held is None:
+            return  # no key would be heard, so there is no beat
         if not held:
             self.heartbeat.beat()  # so arming waits until the Enter of the operator's yes has come up again
-        elif pulses_possible:
-            self._switch.stop(STOP_KEYS[held[0]])
+        for key in held:
+            if self._is_a_stop(key):
+                self._switch.stop(STOP_KEYS[key])
+        self._held_before = held
+
+    def _is_a_stop(self, key: str) -> bool:
+        guard = self._switch.guard
+        if guard is not None and guard.armed:
+            return True
+        # Between a question and the next trial the lines are low, but pulses would go on without a new yes.
+        may_be_an_answer = key != "escape" and self._switch.is_taking_an_answer
+        return self._switch.armed and key not in self._held_before and not may_be_an_answer
 
     def close(self) -> None:
         self._done.set()

@@ -1,11 +1,17 @@
 """Stop and pause. Any thread or signal handler may call these, and none of them waits."""
 
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from bci_app.common.errors import Stopped
 from hardware.sound import Sound
 from hardware.stimulators.guard import Guard
 
 PAUSED = "paused"
 STOPPED = "stopped"
+_KEY_UP_S = 0.3  # after an answer, its last key may still be seen going down
 
 
 class Interrupted(Exception):
@@ -22,16 +28,30 @@ class Switch:
         self.paused = False
         self.enough = False  # end after this trial, and count the session as complete
         self.failure: BaseException | None = None
+        self._answer_ends = -math.inf
 
     def disarm(self) -> None:
         """Lower the lines. No pulse comes until the operator says yes again."""
         self.armed = False
-        self.hold_pulses()
+        self._lower_lines()
 
-    def hold_pulses(self) -> None:
-        """Lower the lines while keys are needed for an answer. The operator's yes stays in force."""
+    def _lower_lines(self) -> None:
         if guard := self.guard:
             guard.disarm()
+
+    @contextmanager
+    def taking_an_answer(self) -> Iterator[None]:
+        """Lower the lines, since the answer needs the keys. The operator's yes stays in force."""
+        self._lower_lines()
+        self._answer_ends = math.inf
+        try:
+            yield
+        finally:
+            self._answer_ends = time.monotonic() + _KEY_UP_S
+
+    @property
+    def is_taking_an_answer(self) -> bool:
+        return time.monotonic() < self._answer_ends
 
     def halt(self, cause: str) -> None:
         """Disarm, and silence the sound."""

@@ -165,7 +165,7 @@ class Attention(Protocol):
             target = cued
             cue = Prompt(_draw_sign(cued, WHITE), self.cue_s, words=(cued,))
         pass_s = self.streams.seconds + _BETWEEN_PASSES_S
-        passes = self.count_rounds(mode, fixed=1, round_s=pass_s) if self.stopping.accuracy else 1
+        passes = self.count_rounds(mode, fixed=1, round_s=pass_s) if self.stopping.is_adaptive else 1
         seconds = passes * pass_s - _BETWEEN_PASSES_S
 
         def render(rate_hz: int) -> Stimulation:

@@ -189,7 +189,7 @@ class Intention(Protocol):
     ) -> Trial:
         """A trial that speaks the opening and then the options. It has no cue or condition yet."""
         round_s = sum(self._measure_word_s(option) + self.gap_s for option in options)
-        stops_early = mode != Mode.CALIBRATION and self.stopping.accuracy > 0
+        stops_early = mode != Mode.CALIBRATION and self.stopping.is_adaptive
         rounds = self.count_rounds(mode, self.most_repetitions if stops_early else self.repetitions, round_s)
         order = [options[index] for index in shuffle_rounds(len(options), rounds, random)]
         opening_s = speech.measure_natural_s(opening, self.speech.folder) / self.speed

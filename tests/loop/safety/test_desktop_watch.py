@@ -1,0 +1,45 @@
+"""The watch on the whole desktop, look by look."""
+
+from unittest import mock
+
+import pytest
+
+from bci_app.loop.safety import keys
+from bci_app.loop.safety.switch import Switch
+
+
+def look_at(switch, *looks):
+    desktop = mock.Mock(held_keys=mock.Mock(side_effect=looks))
+    with mock.patch("threading.Thread"):
+        watch = keys.DesktopWatch(desktop, switch)
+    for _ in looks:
+        watch._look()
+    return watch
+
+
+@pytest.fixture
+def switch():
+    """The operator has said yes, and the lines are low between two trials."""
+    switch = Switch()
+    switch.armed = True
+    return switch
+
+
+@pytest.mark.parametrize("key", keys.STOP_KEYS)
+def test_a_stop_key_between_trials_stops(switch, key):
+    look_at(switch, [], [key])
+    assert switch.stop_reason == keys.STOP_KEYS[key]
+
+
+def test_only_escape_stops_during_an_answer_and_just_after_it(switch):
+    with switch.taking_an_answer():
+        look_at(switch, ["space"], ["return"])
+    look_at(switch, ["return"])
+    assert switch.stop_reason == ""
+    with switch.taking_an_answer():
+        look_at(switch, ["escape"])
+    assert switch.stop_reason == "Escape"
+
+
+def test_a_locked_screen_gives_no_proof_of_life(switch):
+    assert look_at(switch, None).heartbeat.latest < 0 < look_at(switch, []).heartbeat.latest
