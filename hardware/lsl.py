@@ -16,7 +16,8 @@ StreamInfo = Any  # pylsl's description of a stream; pylsl is imported only when
 
 _LEAST_NETWORK_LOOK_S = 1.0
 _LOOPBACK = {
-    "ports": {"IPv6": "disable"},
+    # Beyond its range an outlet takes a random port, where no query finds it. The default holds about 16 streams.
+    "ports": {"IPv6": "disable", "PortRange": "96"},
     "multicast": {
         "ResolveScope": "machine",
         "ListenAddress": "127.0.0.1",

@@ -77,7 +77,9 @@ class Planted:
         if trial.shows:
             rhythm = np.sin(2 * np.pi * SIDE_HZ[trial.shows] * self.stamps[self.stamps < 3.6])
             self.add(self.now_s + 1.0, rhythm, {"Pz": size_uv})
-        self._end(stimulation_s=3.6, wall_s=wall_s, response_correct=trial.answered_right, response_s=0.5)
+        answer = "rising" if trial.answered_right else "falling"
+        response = {"response": answer, "expected": "rising", "response_correct": trial.answered_right}
+        self._end(stimulation_s=3.6, wall_s=wall_s, response_s=0.5, **response)
 
     def add_stimuli(self, options, target, respond, *, rounds=1, condition="", spoken=False, **logged):
         """A stimulus every 0.8 s. `respond(onset_s, option)` adds the response to each."""

@@ -87,7 +87,7 @@ def test_if_the_console_dies_the_session_pauses_disarmed(tmp_path):
         process.stdin.close()
         process.stdout.close()
         eventually(lambda: seen(armed=False, phase="paused"))
-        assert records(Session.open(find_sessions(tmp_path / "sessions")[0]))[-1]["reason"] == "paused"
+        assert records(Session.open(find_sessions(tmp_path / "sessions")[0]))[-1].reason == "paused"
 
 
 def test_questions_become_buttons(qtbot, console):

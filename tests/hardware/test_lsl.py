@@ -56,7 +56,9 @@ def test_a_restarted_stream_is_found_again_unless_it_changed():
 
 def test_the_scope_is_this_machine_unless_it_is_opened():
     script = "import pylsl; pylsl.set_config_content = print; from hardware import lsl; lsl.library(%s)"
-    closed, opened = (subprocess.check_output([sys.executable, "-c", script % flag], text=True) for flag in ("", True))
+    closed, opened = (
+        subprocess.check_output([sys.executable, "-c", script % flag], text=True) for flag in ("", "network=True")
+    )
     assert "ResolveScope = machine" in closed and "ListenAddress = 127.0.0.1" in closed and not opened
 
 

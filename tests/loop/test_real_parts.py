@@ -70,7 +70,7 @@ def test_calibration_and_an_online_block(jack, screen, tmp_path):
     calibration, online = map(Session.open, find_sessions(tmp_path / "sessions"))
 
     done = [trial for trial in records(calibration) if trial.status == "done"]
-    assert len(done) == 12 and [trial["response_correct"] for trial in done if "response" in trial] == [True] * 8
+    assert len(done) == 12 and [trial.response.is_right for trial in done if trial.response] == [True] * 8
     planned = [
         trial.render(48000).track * [0.25, 0.25, 0.5, 0.5]
         for trial in protocol("quick.toml").plan("calibration", 5).trials

@@ -29,7 +29,7 @@ def test_a_session_opens_decodes_reports_and_resumes(tmp_path):
     (live, *_), (recording,) = records(session), session.recordings()
     again = bci("decode", session.folder, "--model", session.model_path, "--json")["decisions"][0]
     assert again["probabilities"] == pytest.approx(recording.decisions[0]["probabilities"], abs=1e-6)
-    assert live["choice"] == again["choice"] and "Report" in bci("resume", session.folder, "--fast")
+    assert live.choice == again["choice"] and "Report" in bci("resume", session.folder, "--fast")
     assert [record.trial for record in records(session) if record.status == "done"] == [1, 2, 3, 4]
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from tests.figures import evaluate, pick
 from tests.planted import RATE_HZ, Planted, make_bump
+from tests.support import bci
 
 RESPONSE = make_bump(np.arange(0, 0.8, 1 / RATE_HZ), 0.36, 0.05)
 TRIALS = 20
@@ -61,4 +62,5 @@ def test_words_below_the_shortest_length_are_dropped(tmp_path):
     plant_person(tmp_path, "P1", options=2, every_word_uv=0.0)  # each word lasts 0.4 s
     quick = ("--splits", 1, "--permutations", 100)
     assert evaluate(tmp_path, "--shortest-word", 0.4, *quick)["tags"][0]["dropped"] == 0
-    assert evaluate(tmp_path, "--shortest-word", 0.5, *quick)["tags"] == []
+    (problem,) = bci("evaluate", tmp_path, "--shortest-word", 0.5, "--jobs", 1, *quick, "--json")["problems"]
+    assert "No word lasts 0.5 s" in problem["reason"]

@@ -78,6 +78,6 @@ def test_a_session_opens_its_card_at_the_participants_levels(tmp_path, monkeypat
         raise LookupError(setup.rig.sound.levels.left_ear)
 
     choose(tmp_path, "yes louder louder good good")
-    monkeypatch.setattr(sessions, "open_devices", refuse)
+    monkeypatch.setattr("bci_app.workflows.recording.open_devices", refuse)
     with pytest.raises(LookupError, match=r"^0\.1$"):
         sessions.calibrate(protocol("attention-audio"), "P1", Setup(load_rig(), tmp_path))

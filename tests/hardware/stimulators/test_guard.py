@@ -115,7 +115,8 @@ def test_dropped_pulses_are_recorded_too():
 def test_a_pulse_that_gets_late_after_its_finger_is_selected_is_taken_back(monkeypatch):
     guard, clock, emulator = guarded("latching", fire_line=8)
     guard.arm([1.5] * 4)
-    monkeypatch.setattr(clock, "wait_precisely", lambda until: clock.sleep(until - clock.now() + 0.02))
+    wait = clock.wait_precisely
+    monkeypatch.setattr(clock, "wait_precisely", lambda until: wait(until + 0.02 * emulator.live(clock.now())))
     assert not guard.pulse(PULSE, clock.now() + 0.1).sent
     assert not emulator.shocks
     assert not emulator.live(clock.now())

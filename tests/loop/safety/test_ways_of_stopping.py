@@ -47,7 +47,7 @@ def assert_ends_in_order(lab, cause):
     (recording,) = lab.session().recordings()
     assert cause in end["stopped_by"]
     assert sum(pulse["sent"] for pulse in recording.records("pulse")) == len(lab.emulator.shocks)
-    assert records(lab.session())[-1]["status"] == "repeated"
+    assert records(lab.session())[-1].status == "repeated"
 
 
 @row("A stop key in the participant's window")
@@ -285,7 +285,7 @@ def test_a_frozen_console(lab, console, qtbot):
 def test_a_dead_console(lab, console):
     console.command.process.closeWriteChannel()
     assert_stops_at_once(lab, lab.clock.now())
-    assert eventually(lambda: records(lab.session()))[-1]["reason"] == "paused"
+    assert eventually(lambda: records(lab.session()))[-1].reason == "paused"
 
 
 def test_every_row_of_the_manual_has_its_test():
