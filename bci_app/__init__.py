@@ -9,10 +9,10 @@ _HOMES = {
     "Engine": "decoding.engine",
     "Event": "decoding.results",
     "Marker": "common.markers",
-    "Recording": "storage.recording",
+    "Recording": "formats.recording",
     "load_model": "decoding.model_file",
     "load_protocol": "paradigms.catalogue",
-    "read_recording": "storage.readers",
+    "read_recording": "formats.readers",
     "save_model": "decoding.model_file",
     "train": "decoding.training",
 }

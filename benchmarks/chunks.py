@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from bci_app.common.rig import Eeg
 from bci_app.decoding.decoders import design_preprocessing
-from bci_app.signal.channels import find_layout
+from bci_app.formats.layout import find_layout
 from bci_app.signal.cutter import Cutter
 from bci_app.signal.preprocessing import design_filter
 from hardware import lsl

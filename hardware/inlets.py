@@ -11,7 +11,7 @@ import numpy as np
 
 from hardware import lsl
 from hardware.errors import DeviceError
-from hardware.header import StreamHeader
+from hardware.header import CHANNEL_FIELDS, StreamHeader, make_header
 
 Chunk = tuple[np.ndarray, np.ndarray]  # samples by channels, and one stamp for each sample
 
@@ -28,6 +28,11 @@ _BUFFER_S = 120
 class StampedText(NamedTuple):
     stamp: float
     text: str
+
+
+class StampedRow(NamedTuple):
+    stamp: float
+    values: list[str | float]
 
 
 class EegSource(Protocol):
@@ -51,6 +56,12 @@ def _refuse_change(old: StreamHeader, new: StreamHeader) -> None:
         )
 
 
+def _explain_silence(info: lsl.StreamInfo) -> DeviceError:
+    return DeviceError(
+        f"Stream {lsl.describe(info)} is visible but does not answer. Check the firewall and the streamer."
+    )
+
+
 class _Inlet:
     """liblsl's own recovery is silent and ignores the rate, so it is off and we reconnect ourselves.
 
@@ -68,6 +79,7 @@ class _Inlet:
         self._failures = (self._lsl.util.LostError, self._lsl.util.TimeoutError)
         self.name = info.name()
         self.offset_s = 0.0
+        self._kind = info.type()
         self._host = info.hostname()
         self._inlet: Any = None
         self._in_doubt = False  # the connection may have died
@@ -75,9 +87,7 @@ class _Inlet:
         try:
             self._open(info, _FIRST_ANSWER_S)
         except self._failures as error:
-            raise DeviceError(
-                f"Stream {lsl.describe(info)} is visible but does not answer. Check the firewall and the streamer."
-            ) from error
+            raise _explain_silence(info) from error
         self._resolver = self._lsl.ContinuousResolver(forget_after=_OUT_OF_SIGHT_S)
 
     @property
@@ -104,7 +114,8 @@ class _Inlet:
         self._measured_at = time.monotonic()
 
     def _find_ours(self, streams: Sequence[lsl.StreamInfo]) -> list[lsl.StreamInfo]:
-        return lsl.matching(streams, kind="", name=self.name, host=self._host)
+        named = lsl.matching(streams, kind="", name=self.name, host=self._host)
+        return [info for info in named if info.type() == self._kind]
 
     def _review_link(self) -> None:
         """Doubt the connection if its stream has been silent, or out of sight, for too long."""
@@ -172,8 +183,8 @@ class EegInlet(_Inlet):
     _longest_silence_s = 2.0
 
     def _accept(self, info: lsl.StreamInfo) -> None:
-        if info.channel_format() == self._lsl.cf_string or info.nominal_srate() <= 0:
-            raise DeviceError(f"Stream {lsl.describe(info)} is not regularly sampled numbers. Choose the EEG stream.")
+        if info.channel_format() == self._lsl.cf_string:
+            raise DeviceError(f"Stream {lsl.describe(info)} holds text, and no EEG. Choose the EEG stream.")
         header = _read_header(info)
         if hasattr(self, "header"):  # it has been open before
             _refuse_change(self.header, header)
@@ -185,18 +196,23 @@ class EegInlet(_Inlet):
 
 
 def _read_header(info: lsl.StreamInfo) -> StreamHeader:
-    labels = []
-    types = []
-    units = []
     channel = info.desc().child("channels").child("channel")
+    if channel.empty():
+        channel = info.desc().child("channel")
+    channels = []
     for _ in range(info.channel_count()):
-        labels.append(channel.child_value("label") or "")
-        types.append(channel.child_value("type") or "")
-        units.append(channel.child_value("unit") or "")
+        channels.append({key: channel.child_value(key) or "" for key in CHANNEL_FIELDS})
         channel = channel.next_sibling("channel")
-    return StreamHeader(
-        name=info.name(), rate_hz=info.nominal_srate(), labels=tuple(labels), types=tuple(types), units=tuple(units)
-    )
+    return make_header(info.name(), info.nominal_srate(), channels)
+
+
+def peek_at_header(info: lsl.StreamInfo) -> StreamHeader:
+    """Without subscribing to the samples."""
+    pylsl = lsl.library()
+    try:
+        return _read_header(pylsl.StreamInlet(info, recover=False).info(_FIRST_ANSWER_S))
+    except (pylsl.util.LostError, pylsl.util.TimeoutError) as error:
+        raise _explain_silence(info) from error
 
 
 class TextInlet(_Inlet):
@@ -208,19 +224,24 @@ class TextInlet(_Inlet):
     def _note_loss(self) -> None:
         self.outages += 1
 
-    def pull(self, timeout_s: float) -> list[StampedText]:
-        """Stamps and texts. Numeric codes come as their digits, and bytes that are not UTF-8 are replaced."""
+    def _accept(self, info: lsl.StreamInfo) -> None:
+        self.header = _read_header(info)
+
+    def pull_rows(self, timeout_s: float) -> list[StampedRow]:
+        """Every channel of each sample. Bytes that are not UTF-8 are replaced."""
         chunk = self._pull(timeout_s, most_samples=64)
         if chunk is None:
             return []
         samples, stamps = chunk
-        return [StampedText(float(stamp), _decode_text(channels[0])) for channels, stamp in zip(samples, stamps)]
+        return [StampedRow(float(stamp), [_decode(value) for value in row]) for row, stamp in zip(samples, stamps)]
+
+    def pull(self, timeout_s: float) -> list[StampedText]:
+        """The first channel, for a stream of text."""
+        return [StampedText(stamp, str(values[0])) for stamp, values in self.pull_rows(timeout_s)]
 
 
-def _decode_text(value: bytes | float) -> str:
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return f"{value:.10g}"
+def _decode(value: bytes | float) -> str | float:
+    return value.decode(errors="replace") if isinstance(value, bytes) else float(value)
 
 
 class VirtualEeg:

@@ -15,6 +15,8 @@ from hardware.header import StreamHeader
 StreamInfo = Any  # pylsl's description of a stream; pylsl is imported only when it is needed
 
 _LEAST_NETWORK_LOOK_S = 1.0
+_HOW_TO_CHOOSE = {"EEG": "stream and host under [eeg] in the rig file", "Markers": "--marker-stream"}
+_OTHER_SPELLINGS = {"EEG": r"^(exg|signal)$", "Markers": r"marker|event|trig|stim|ttl|cue|annot"}
 _LOOPBACK = {
     # Beyond its range an outlet takes a random port, where no query finds it. The default holds about 16 streams.
     "ports": {"IPv6": "disable", "PortRange": "96"},
@@ -84,14 +86,14 @@ def describe(info: StreamInfo) -> str:
 
 
 def matching(streams: Sequence[StreamInfo], kind: str, name: str, host: str) -> list[StreamInfo]:
-    """Streams with this name or, if no name is given, of this type. An empty `host` allows any."""
-    if name:
-        found = [info for info in streams if info.name() == name]
-    else:
-        found = [info for info in streams if info.type().casefold() == kind.casefold()]
+    """Streams of this type, or with this name if one is given; of namesakes, the type decides. "" allows any host."""
+    found = [info for info in streams if name in ("", info.name())]
     if host:
         found = [info for info in found if info.hostname().casefold() == host.casefold()]
-    return found
+    of_the_type = [info for info in found if info.type().casefold() == kind.casefold()]
+    if not of_the_type and kind in _OTHER_SPELLINGS:
+        of_the_type = [info for info in found if re.search(_OTHER_SPELLINGS[kind], info.type(), re.IGNORECASE)]
+    return of_the_type if of_the_type or not name else found
 
 
 class StreamAbsent(DeviceError):
@@ -113,7 +115,7 @@ def find_stream(kind: str, name: str = "", host: str = "", timeout_s: float = 10
         if found:
             raise DeviceError(
                 f"{len(found)} streams match: {_list_streams(found)}. "
-                "Switch one off, or choose with stream and host under [eeg] in the rig file."
+                f"Switch one off, or choose with {_HOW_TO_CHOOSE.get(kind, 'its name')}."
             )
         if time.monotonic() >= deadline:
             others = matching(seen, kind, name="", host="")

@@ -15,13 +15,13 @@ from typer.testing import CliRunner
 from bci_app.cli import app
 from bci_app.common.markers import Marker
 from bci_app.common.rig import Rig
+from bci_app.formats.recording import Recording
 from bci_app.loop.operator import Operator
 from bci_app.paradigms.catalogue import load_protocol, with_overrides
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import GOOD, Traits
 from bci_app.storage.attempts import read_attempts
-from bci_app.storage.recording import Recording
 from bci_app.workflows import sessions
 from bci_app.workflows.setup import Setup, Simulation
 from hardware import lsl, sound_devices

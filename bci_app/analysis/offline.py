@@ -10,11 +10,12 @@ import numpy as np
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.decoders import design_preprocessing
 from bci_app.decoding.examples import Examples
+from bci_app.formats.layout import Needs
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
 from bci_app.signal.cutter import RAIL_STEP_UV
-from bci_app.storage.recording import Recording
 
 BAND_HZ = (0.1, 50.0)
 _LEAST_RATE_HZ = 125
@@ -51,12 +52,14 @@ def cut_epochs(recordings: Sequence[Recording], protocol: Protocol) -> OfflineEp
     steps = design_preprocessing(with_overrides(protocol, decoding={"decoder": "auto"}), rate_hz)
     steps = replace(steps, rate_hz=rate_hz / max(int(rate_hz / _LEAST_RATE_HZ), 1))
     examples = collect(recordings, protocol, steps)
-    for part, recording in enumerate(recordings):
+    for part, whole in enumerate(recordings):
+        recording = whole.suit(Needs(examples.channels))
         inside = examples.parts == part
         if not inside.any():
             continue
         columns = pick_channels(recording.channels, examples.channels, "The analysis", recording.name)
-        data = filter_zero_phase(recording.samples[:, columns], recording.rate_hz)
+        stretches = np.split(recording.samples[:, columns], np.searchsorted(recording.stamps, recording.breaks))
+        data = np.hstack([filter_zero_phase(stretch, recording.rate_hz) for stretch in stretches])
         rows = np.arange(len(recording.stamps))
         onsets = np.interp(examples.times[inside], np.maximum.accumulate(recording.stamps), rows).round()
         wanted = (onsets[:, None] + np.round(steps.times * recording.rate_hz)).astype(int)  # epochs by samples

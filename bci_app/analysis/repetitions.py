@@ -7,9 +7,9 @@ from bci_app.decoding.figures import ALL, Figures
 from bci_app.decoding.model import Model
 from bci_app.decoding.selections import score_by_repetitions, to_target_scores
 from bci_app.decoding.training import cross_validate
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
-from bci_app.storage.recording import Recording
 
 
 def score_model(model: Model, recordings: Sequence[Recording]) -> list[float]:

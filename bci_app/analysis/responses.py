@@ -10,9 +10,9 @@ from scipy import signal
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.examples import Examples
 from bci_app.decoding.pulse_delay import measure_pulse_delays
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.signal.preprocessing import Preprocessing
-from bci_app.storage.recording import Recording
 
 P300_S = (0.25, 0.5)
 BANDS_HZ = {"alpha": (8, 12), "gamma": (30, 48)}

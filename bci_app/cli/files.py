@@ -13,9 +13,10 @@ from bci_app.common.errors import BciError
 from bci_app.common.text import quote_argument
 
 if TYPE_CHECKING:
-    from bci_app.workflows.files import Decoded, Inspected
+    from bci_app.workflows.files import Decoded, GapJson, Inspected
 
 _MOST_MARKERS_LISTED = 20
+_MOST_GAPS_LISTED = 5
 app = Typer()
 
 
@@ -143,15 +144,45 @@ def _inspect_model(path: Path, *, as_json: bool) -> None:
 
 
 def _print_recording(result: "Inspected") -> None:
-    facts = [key for key in ("participant", "protocol", "mode", "trials") if key in result]
-    say(*(f"{key.capitalize()}: {result.get(key)}" for key in facts))
+    from bci_app.formats.layout import describe_left_out
+
+    for key in ("participant", "protocol", "mode", "trials"):
+        if key in result:
+            say(f"{key.capitalize()}: {result.get(key)}")
     say(_describe_channels(result["channels"], result["sampling_rate"]))
+    for phrase in describe_left_out({one["channel"]: one["reason"] for one in result["left_out"]}):
+        say(f"  Left out: {phrase}")
+    seconds = result["samples"] / result["sampling_rate"]
+    say(f"Unit: {result['unit']}", f"Samples: {result['samples']} ({seconds:.1f} s)")
+    say(f"True rate: {result['true_rate']:g} Hz", f"Gaps: {_describe_gaps(result['gaps'])}")
+    _print_markers(result)
+
+
+def _describe_gaps(gaps: "Sequence[GapJson]") -> str:
+    phrases = []
+    for gap in gaps[:_MOST_GAPS_LISTED]:
+        length = "a cut" if gap["seconds"] is None else f"{gap['seconds']:.2f} s"
+        phrases.append(f"{length} before {gap['onset']:.2f} s")
+    if len(gaps) > _MOST_GAPS_LISTED:
+        phrases.append(f"and {len(gaps) - _MOST_GAPS_LISTED} more")
+    return ", ".join(phrases) or "none"
+
+
+def _print_markers(result: "Inspected") -> None:
     counts = Counter(marker["text"] for marker in result["markers"])
-    say(f"{result['samples']} samples ({result['samples'] / result['sampling_rate']:.1f} s), {counts.total()} markers")
+    say(f"Markers: {counts.total()}")
+    for source in result["marker_sources"]:
+        say(f"  {'Used' if source['used'] else 'Passed over'}: the {source['description']}, with {source['markers']}")
+    if not result["marker_sources"]:
+        say("  There is no marker stream, annotation, trigger channel or event column.")
+        say("  If another column holds the codes, name it with --marker-stream.")
     lines = [f'{count:7} x "{text[:70]}"' for text, count in counts.most_common(_MOST_MARKERS_LISTED)]
     if len(counts) > _MOST_MARKERS_LISTED:
         lines.append("    ...")
-    say(*lines)
+    if result["suggested_map"]:
+        lines.append(f"If their counts tell what they mean, train with: {result['suggested_map']}")
+    if lines:
+        say(*lines)
 
 
 @app.command()

@@ -12,11 +12,11 @@ from typer import Argument, Option
 from bci_app.common.errors import BciError
 
 if TYPE_CHECKING:
-    from bci_app.storage.source import ReadOptions
+    from bci_app.formats.source import ReadOptions
 
 DEFAULT_SESSIONS = Path("sessions")
 
-Input = Annotated[Path, Argument(metavar="INPUT", help="A session, or an XDF, FIF, EDF, BDF, VHDR, SET or CSV file.")]
+Input = Annotated[Path, Argument(metavar="INPUT", help="A session, a BIDS folder, or a recording.")]
 SessionFolder = Annotated[Path, Argument(metavar="SESSION", help="A session folder.")]
 ProtocolName = Annotated[str, Argument(metavar="PROTOCOL", help="A built-in name (see bci protocol) or a TOML file.")]
 Participant = Annotated[str, Option("--participant", metavar="ID", help="The participant's code.")]
@@ -26,7 +26,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 Network = Annotated[bool, Option("--network", help="Open LSL to the local network. It has no authentication.")]
 EegStream = Annotated[str, Option("--eeg-stream", metavar="NAME", help="The EEG stream, if there are several.")]
 MarkerStream = Annotated[
-    str, Option("--marker-stream", metavar="NAME", help="The marker stream, if there are several.")
+    str, Option("--marker-stream", metavar="NAME", help="Which stream, trigger channel or column has the markers.")
 ]
 Headless = Annotated[bool, Option("--headless", help="Open no window. Our own paradigms then run eyes-free.")]
 EyesFree = Annotated[bool, Option("--eyes-free", help="Speak cues and decisions, and ask for no keys.")]
@@ -34,8 +34,11 @@ Decoder = Annotated[
     str | None, Option(metavar="NAME", help="auto (the default), fft-lda, swlda, swlda-full or eegnet.")
 ]
 Map = Annotated[list[str] | None, Option("--map", metavar="YOURS=OURS", help='Such as "S  2=stimulus/target".')]
-Unit = Annotated[str | None, Option("--unit", metavar="UNIT", help="uV, mV or V, where the file is wrong or silent.")]
-Rate = Annotated[float, Option("--rate", min=0, metavar="HZ", show_default=False, help="For a CSV without times.")]
+Unit = Annotated[
+    str | None, Option("--unit", metavar="UNIT", help="nV, uV, mV or V, where the file is wrong or silent.")
+]
+Rate = Annotated[float, Option("--rate", min=0, metavar="HZ", show_default=False, help="For a file that gives none.")]
+Channels = Annotated[str, Option("--channels", metavar="A,B,C", help="The EEG, where the wrong columns are taken.")]
 Accuracy = Annotated[float | None, Option(help="End each trial once this sure, such as 0.9. 0 gives fixed length.")]
 Longest = Annotated[float | None, Option(metavar="SECONDS", help="The longest stimulation of a trial.")]
 Recentre = Annotated[bool | None, Option(help="Adapt to today's signal.  [default: for an auto model of another day]")]
@@ -89,6 +92,7 @@ class FileOptions:
     """How a recording is read."""
 
     rig: RigFile = None
+    channels: Channels = ""
     unit: Unit = None
     rate: Rate = 0
     eeg_stream: EegStream = ""
@@ -97,11 +101,13 @@ class FileOptions:
     def load(self) -> "ReadOptions":
         """The rig in the working folder describes this lab's amplifier, so it applies to files only if it is named."""
         from bci_app.common.rig import Rig, load_rig
-        from bci_app.storage.source import ReadOptions
+        from bci_app.formats.source import ReadOptions
 
         rig = load_rig(self.rig) if self.rig else Rig()
         if self.unit:
             rig = rig.with_overrides(eeg={"unit": self.unit})
+        if self.channels:
+            rig = rig.with_overrides(eeg={"channels": [label.strip() for label in self.channels.split(",")]})
         return ReadOptions(eeg=rig.eeg, eeg_stream=self.eeg_stream, marker_stream=self.marker_stream, rate_hz=self.rate)
 
 

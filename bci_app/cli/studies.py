@@ -15,6 +15,7 @@ app = Typer()
 
 
 @app.command()
+@o.with_option_groups
 def evaluate(
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Sessions, folders of them, or recordings.")],
     *,
@@ -29,10 +30,12 @@ def evaluate(
     protocol: Annotated[str | None, Option(help="What the markers of plain recordings mean.")] = None,
     jobs: Annotated[int, Option(min=0, help="Processes; 0 takes every core.")] = 0,
     cluster: Annotated[str, Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the same paths.")] = "",
+    names: o.Map = None,
     as_json: o.Json = False,
+    reading: o.FileOptions,
 ) -> None:
     """Run the papers' offline analyses on one participant or a whole study. Run it again to go on."""
-    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.paradigms.catalogue import load_protocol, with_overrides
     from bci_app.report.study import list_headlines, write_study
     from bci_app.study.inputs import Options
     from bci_app.study.tasks import Runner
@@ -48,7 +51,8 @@ def evaluate(
         shortest_word_s=shortest_word,
     )
     runner = Runner(cache=output / "cache", jobs=jobs or -1, cluster=cluster, progress=progress_bar)
-    study = studies.evaluate(inputs, options, runner, load_protocol(protocol) if protocol else None, shuffled=shuffle)
+    chosen = with_overrides(load_protocol(protocol), markers=o.parse_marker_names(names)) if protocol else None
+    study = studies.evaluate(inputs, options, runner, chosen, reading.load(), shuffled=shuffle)
     report = write_study(study, output)
     warn(f"{problem.input} was left out: {problem.reason}" for problem in study.problems)
     if as_json:

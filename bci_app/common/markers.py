@@ -28,6 +28,7 @@ class Verb(StrEnum):
     STOP = "stop"  # they were ended early
     ABORT = "abort"  # they were given up
     GAP = "gap"  # another program's markers were lost, or are back
+    BREAK = "break"  # the recording was paused or cut just before this moment
     WAIT = "wait"  # a page waits for the space bar
     QUESTION = "question"
     RESPONSE = "response"

@@ -18,7 +18,7 @@ class Eeg(Settings):
     cap: Literal["", "A", "B", "C"] = setting("", "a Smarting cap (A, B or C), for a stream without labels")
     labels: dict[str, str] = setting({}, 'new names, such as {"Channel 1" = "Fz"}')
     channels: tuple[str, ...] = setting((), "use only these; empty takes every EEG channel")
-    unit: Literal["auto", "uV", "mV", "V"] = setting("auto", "auto believes the stream, and else takes microvolts")
+    unit: Literal["auto", "nV", "uV", "mV", "V"] = setting("auto", "auto believes the stream where its values agree")
     latency_s: float = setting(0.0, "delay from scalp to time stamp, subtracted from the stamps", ge=-0.5, le=0.5)
     mains_hz: Literal[50, 60] = setting(50, "50 or 60")
     stall_s: float = setting(0.7, "stimuli stop when no EEG has come for this long", ge=0.1, le=0.95)

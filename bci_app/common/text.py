@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import io
 import logging
 import os
 import re
@@ -10,6 +11,7 @@ import subprocess
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import BinaryIO, TextIO
 
 from bci_app.common import limits
 from bci_app.common.errors import BciError
@@ -24,6 +26,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 comes first, since one of its marks begins like 
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", '"')
 _SNIFFED_BYTES = 200
+_SNIFFED_FOR_ACCENTS = 2**20
 _log = logging.getLogger(__name__)
 
 
@@ -39,6 +42,24 @@ def read_text(path: Path, most_bytes: int = limits.SETTINGS_BYTES) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     return unicodedata.normalize("NFC", text)
+
+
+def _read_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("windows-1252", _read_as_windows_1252)
+
+
+def open_as_text(file: BinaryIO, path: Path) -> TextIO:
+    """For a file too large to hold as text. Newlines are plain, and what is not UTF-8 is read as Windows-1252."""
+    start = file.read(_SNIFFED_FOR_ACCENTS)
+    file.seek(0)
+    encoding = _guess_encoding(start)
+    if encoding == "utf-8":
+        _decode(start.rpartition(b"\n")[0], path)  # for its warning
+    return io.TextIOWrapper(file, encoding, errors="windows-1252" if encoding.startswith("utf-8") else "replace")
 
 
 def _guess_encoding(data: bytes) -> str:

@@ -13,8 +13,9 @@ from scipy import signal
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
 from bci_app.console.messages import read_status
+from bci_app.formats.layout import Layout, find_layout
+from bci_app.formats.live import FirstSeconds
 from bci_app.loop.status import STATUS_NAME, Status
-from bci_app.signal.channels import find_layout
 from bci_app.signal.preprocessing import design_filter
 from bci_app.signal.ring import RingBuffer
 from bci_app.storage.recorder import MARKERS_NAME
@@ -56,13 +57,29 @@ class _Traces:
         self.settings = settings
         self.inlet = EegInlet(info)
         self.arrived_at = 0.0
-        self._rate_hz = self.inlet.header.rate_hz
-        self._layout = find_layout(self.inlet.header, settings)
-        self._sos = design_filter(_BAND_HZ, settings.mains_hz, self._rate_hz)
-        self._filter_state: np.ndarray | None = None
-        self._ring = RingBuffer(round(SHOWN_S * self._rate_hz), 2 * len(self._layout.eeg))
+        find_layout(self.inlet.header, settings)  # refuses what the header alone rules out
+        self._first_seconds: FirstSeconds | None = FirstSeconds(self.inlet.header)
 
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> None:
+        first = self._first_seconds
+        if first is None:
+            self._filter(samples, stamps)
+            return
+        first.add(samples, stamps)
+        if first.are_enough:
+            self._first_seconds = FirstSeconds(self.inlet.header)  # to start afresh if these are refused
+            self._settle(first.find_layout(self.settings))
+            self._filter(first.samples, first.stamps)
+
+    def _settle(self, layout: Layout) -> None:
+        self._first_seconds = None
+        self._layout = layout
+        self._rate_hz = layout.rate_hz
+        self._sos = design_filter(_BAND_HZ, self.settings.mains_hz, self._rate_hz)
+        self._filter_state: np.ndarray | None = None
+        self._ring = RingBuffer(round(SHOWN_S * self._rate_hz), 2 * len(layout.eeg))
+
+    def _filter(self, samples: np.ndarray, stamps: np.ndarray) -> None:
         raw = self._layout.microvolts(samples)[:, self._layout.columns]
         finite = np.nan_to_num(raw, posinf=0, neginf=0).astype(float)
         if self._filter_state is None:  # as if the first sample had always been there, so that an offset does not ring
@@ -172,7 +189,9 @@ class Feed:
 
     def _keep_pulling(self) -> None:
         while not self._done.wait(_PULL_EVERY_S):
-            with suppress(DeviceError, ValueError, AttributeError):  # a stranger's status may be no JSON object
+            with suppress(
+                BciError, DeviceError, ValueError, AttributeError
+            ):  # a stranger's status may be no JSON object
                 self._pull_eeg()
                 self._pull_texts()
 

@@ -11,11 +11,13 @@ from bci_app.decoding.examples import Examples
 from bci_app.decoding.feeding import feed
 from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.sequencer import OpenTrial, Piece
-from bci_app.paradigms.protocol import Protocol
+from bci_app.formats.events import list_counts, suggest_map
+from bci_app.formats.layout import Needs
+from bci_app.formats.recording import Recording
+from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.signal.channels import pick_channels
 from bci_app.signal.cutter import Damage, Window
 from bci_app.signal.preprocessing import Preprocessing
-from bci_app.storage.recording import Recording
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class _Collector:
 
 
 def list_decoded_channels(recording: Recording, protocol: Protocol) -> tuple[str, ...]:
+    recording = recording.suit(Needs(protocol.decoding.channels))
     wanted = protocol.decoding.channels or recording.channels
     columns = pick_channels(recording.channels, wanted, "The protocol", recording.name)
     return tuple(recording.channels[column] for column in columns)
@@ -70,8 +73,9 @@ def collect(recordings: Sequence[Recording], protocol: Protocol, preprocessing: 
     """Damaged trials are left out and counted. The first recording sets the channels and their order."""
     channels = list_decoded_channels(recordings[0], protocol)
     collector = _Collector(protocol, preprocessing)
-    for part, recording in enumerate(recordings):
+    for part, whole in enumerate(recordings):
         collector.part = part
+        recording = whole.suit(Needs(channels))
         columns = pick_channels(recording.channels, channels, f'Pooling with "{recordings[0].name}"', recording.name)
         feed(kind_of(protocol).sequencer(protocol, len(channels), recording.rate_hz, collector), recording, columns)
     kept = collector.kept
@@ -94,7 +98,15 @@ def _explain_emptiness(recordings: Sequence[Recording], protocol: Protocol, lost
     if lost:
         reasons = "; ".join(f"{reason} ({count})" for reason, count in lost.items())
         return f"No trial can be used: {reasons}. Record again."
-    seen = Counter(marker.text[:40] for recording in recordings for marker in recording.markers)
-    listing = ", ".join(f'"{text}" ({count})' for text, count in seen.most_common(12)) or "none"
     wanted = kind_of(protocol).labelled_marker
-    return f'There is no labelled marker such as {wanted}. The markers are: {listing}. Map yours: --map "2={wanted}"'
+    return f"There is no labelled marker such as {wanted}. {advise_on_markers(recordings, protocol)}"
+
+
+def advise_on_markers(recordings: Sequence[Recording], protocol: Protocol) -> str:
+    """For recordings in which no marker means anything to this protocol."""
+    seen = Counter(marker.text for recording in recordings for marker in recording.markers)
+    if not seen:
+        return "No marker at all was found; bci inspect shows where it looked."
+    suggestion = suggest_map(seen, is_sustained=protocol.kind is Evidence.SUSTAINED)
+    example = suggestion or f'--map "YOURS={kind_of(protocol).labelled_marker}"'
+    return f"The markers are: {list_counts(seen)}. Say what yours mean, perhaps with: {example}"

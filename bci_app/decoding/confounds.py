@@ -14,11 +14,11 @@ from bci_app.decoding.examples import Examples, split_by_condition
 from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.validation import compute_p_value, score_held_out
 from bci_app.decoding.verdict import ALPHA
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import NEAR_EYES
 from bci_app.signal.preprocessing import Preprocessing
-from bci_app.storage.recording import Recording
 
 _MUSCLE_HZ = (30.0, 95.0)
 _AS_GOOD = 0.9  # of the whole's AUC above one half

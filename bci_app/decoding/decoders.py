@@ -14,9 +14,9 @@ from bci_app.decoding.estimators.eegnet import EegNet, require_torch
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.decoding.estimators.swlda import StepwiseLda
 from bci_app.decoding.pulse_delay import measure_pulse_delays
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.signal.preprocessing import Preprocessing
-from bci_app.storage.recording import Recording
 
 # By the name under which a model file stores each.
 ESTIMATORS: dict[str, type[Estimator]] = {

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bci_app.common.markers import Marker
+from bci_app.common.markers import Marker, Verb, own
+from bci_app.formats.recording import Recording
 from bci_app.signal.stamps import find_jumps
-from bci_app.storage.recording import Recording
 
 
 class Samples(NamedTuple):
@@ -32,10 +32,11 @@ def iterate_arrivals(recording: Recording, chunk_s: float = 1.0, ahead_s: float 
     stamps = recording.stamps
     size = max(round(chunk_s * recording.rate_hz), 1)
     jumps = find_jumps(stamps).tolist()
-    if jumps or recording.log:  # there the order in the file is the order of arrival
+    breaks = [Marker(time, own(Verb.BREAK)) for time in recording.breaks]
+    if (jumps or recording.log) and not breaks:  # there the order in the file is the order of arrival
         markers = deque(recording.markers)
     else:
-        markers = deque(sorted(recording.markers, key=lambda marker: marker.time))
+        markers = deque(sorted([*breaks, *recording.markers], key=lambda marker: marker.time))
     for first, stop in zip([0, *jumps], [*jumps, len(stamps)]):
         ends_in_a_jump = stop < len(stamps)
         previous = -np.inf

@@ -8,10 +8,12 @@ import numpy as np
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.verdict import Verdict
+from bci_app.formats.layout import Needs
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Damage, Window
 from bci_app.signal.preprocessing import Preprocessing
 
+MODEL_FORMAT = 2
 _UNIT_RATIO = 100  # EEG this much larger or smaller than the calibration's is in another unit, or no EEG
 
 
@@ -44,6 +46,14 @@ class Model:
     verdict: Verdict = field(repr=False)
     recorded: str = ""  # when the calibration was, in ISO form
     eeg_latency_s: float | None = None  # the rig's setting during the calibration, where that is known
+    made_in_format: int = MODEL_FORMAT  # it stays as it is when the model is saved again
+
+    @property
+    def needs(self) -> Needs:
+        """Format 1 was trained on values as they came, even if they were plainly in another unit."""
+        if self.made_in_format == 1:
+            return Needs(self.channels, uncorrected_uv=float(np.sqrt(self._typical_power)))
+        return Needs(self.channels)
 
     @property
     def looks_s(self) -> tuple[float, ...]:

@@ -1,4 +1,7 @@
-"""The model file: a zip of one JSON text and plain NumPy arrays. It holds no code and can run none."""
+"""The model file: a zip of one JSON text and plain NumPy arrays. It holds no code and can run none.
+
+Whatever format 1 lacks has a default under which such a model gives the results that it always gave.
+"""
 
 import io
 import json
@@ -16,13 +19,11 @@ from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.decoding.decoders import BASELINE_START_S, ESTIMATORS
 from bci_app.decoding.estimators.base import Estimator
-from bci_app.decoding.model import Model, Scorer
+from bci_app.decoding.model import MODEL_FORMAT, Model, Scorer
 from bci_app.decoding.verdict import describe_verdict
 from bci_app.paradigms.catalogue import protocol_from_table
 from bci_app.signal.cutter import Window
 from bci_app.signal.preprocessing import Preprocessing
-
-MODEL_FORMAT = 2  # format 1 lacks the measured pulse delays and the rig's latency, and opens with their defaults
 
 
 def _pack(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -96,6 +97,7 @@ def save_model(model: Model, path: str | Path) -> None:
     arrays: list[np.ndarray] = []
     description = {
         "format": MODEL_FORMAT,
+        "made_in_format": model.made_in_format,
         "channels": model.channels,
         "rate_hz": model.rate_hz,
         "classes": model.classes,
@@ -135,6 +137,7 @@ def _read_model(archive: zipfile.ZipFile, path: Path) -> Model:
         verdict=data["verdict"],
         recorded=str(data["recorded"]),
         eeg_latency_s=None if latency_s is None else float(latency_s),
+        made_in_format=int(data.get("made_in_format", data["format"])),
     )
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_app.common.markers import Verb, parse
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Cutter, Window
-from bci_app.storage.recording import Recording
 
 _SEARCH_S = (-0.05, 0.4)
 _LEAST_PULSES = 8

@@ -127,7 +127,10 @@ class Sequencer(ABC):
 
     def push_marker(self, marker: Marker) -> None:
         meaning = parse(self._names.translate(marker.text))
-        if meaning.verb:
+        if meaning.verb == Verb.BREAK:
+            if math.isfinite(marker.time):
+                self._cutter.declare_break(marker.time)  # at once, since windows of earlier markers may reach it
+        elif meaning.verb:
             limits.at_most(len(self._markers), _MOST_WAITING_MARKERS, "The markers waiting for EEG", "Send fewer.")
             self._markers.append(_Waiting(marker.time, meaning))
             self._advance()

@@ -20,10 +20,10 @@ from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.recentring import estimate_typical_covariance
 from bci_app.decoding.validation import FOLDS, Cleaner, compute_figures, fit_calibration, score_held_out
 from bci_app.decoding.verdict import ALPHA, make_verdict
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.preprocessing import Preprocessing
-from bci_app.storage.recording import Recording
 
 LEAST_PER_CLASS = 4
 Progress = Callable[[float, float], None]  # is told how much is done, and of how much

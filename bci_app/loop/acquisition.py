@@ -4,11 +4,15 @@ import json
 import logging
 import queue
 import shutil
+import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Self
+
+import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker, Verb, own
@@ -18,16 +22,18 @@ from bci_app.decoding.feeding import Arrival, Samples
 from bci_app.decoding.model import Model
 from bci_app.decoding.monitor import Monitor
 from bci_app.decoding.results import Decision, Output
+from bci_app.formats.layout import Needs, find_layout
+from bci_app.formats.live import FirstSeconds
+from bci_app.formats.marker_streams import DECISIONS_TYPE, STATUS_TYPE
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
 from bci_app.loop.safety.eeg import EegFlow
 from bci_app.loop.status import ENDED, STATUS_NAME, Status
+from bci_app.loop.their_markers import TheirMarkers
 from bci_app.loop.threads import BackgroundThreads
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import find_layout
 from bci_app.storage.attempts import Attempt
 from bci_app.storage.recorder import DECISIONS_NAME, MARKERS_NAME, Recorder
-from bci_app.storage.xdf_reader import DECISIONS_TYPE, STATUS_TYPE
 from hardware.inlets import TextInlet
 from hardware.lsl import TextOutlet
 
@@ -44,15 +50,30 @@ def _open_outlets(protocol: Protocol) -> dict[str, TextOutlet]:
     return {name: TextOutlet(name, stream_type) for name, stream_type in types.items()}
 
 
+def list_needs(protocol: Protocol, model: Model | None, earlier_channels: tuple[str, ...]) -> Needs:
+    """`earlier_channels` are those of the session's first part."""
+    needs = model.needs if model else Needs(protocol.decoding.channels)
+    return replace(needs, channels=(*needs.channels, *earlier_channels))
+
+
 class Acquisition:
     """Its threads run from the start of a `with` block to its end, which closes the recording."""
 
     def __init__(
-        self, path: Path, protocol: Protocol, rig: Rig, model: Model | None, devices: Devices, operator: Operator
+        self,
+        path: Path,
+        protocol: Protocol,
+        rig: Rig,
+        model: Model | None,
+        devices: Devices,
+        operator: Operator,
+        earlier_channels: tuple[str, ...] = (),
     ) -> None:
         assert devices.eeg is not None
         self.header = devices.eeg.header
-        self.layout = find_layout(self.header, rig.eeg)
+        self._needs = list_needs(protocol, model, earlier_channels)
+        self.layout = find_layout(self.header, rig.eeg, needs=self._needs)  # until its first seconds say more
+        self._first_seconds: FirstSeconds | None = FirstSeconds(self.header)
         self.status = Status(protocol.name, eeg_stream=self.header.name)
         self.flow = EegFlow(rig.eeg.stall_s, devices.clock.now(), on_our_clock=protocol.presents)
         self.on_decision: Callable[[Decision], None] = lambda decision: None
@@ -63,22 +84,22 @@ class Acquisition:
         self._operator = operator
         self._path = path
         self._latency_s = rig.eeg.latency_s
-        self._engine: Engine | Monitor
-        if model:
-            self._engine = Engine(model, self.layout.channels, self.header.rate_hz, protocol, self.header.name)
-        else:
-            self._engine = Monitor(protocol, len(self.layout.channels), self.header.rate_hz)
+        self._protocol = protocol
+        self._model = model
+        self._settings = rig.eeg
+        self._engine: Engine | Monitor | None = None  # until the layout is settled
+        self._has_engine = threading.Event()
         self._inbox: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
         self._decisions: deque[Decision] = deque(maxlen=64)
         self._logged_offset_s = 0.0
         self._marker_outages = 0
         self._outlets = {} if self._clock.virtual else _open_outlets(protocol)
-        self._recorder = Recorder(path, self.header.name, self.header.rate_hz, self.layout)
+        self._recorder = Recorder(path)
         self._threads = BackgroundThreads(self._clock, operator.switch)
 
     def __enter__(self) -> Self:
         self._threads.start("acquisition", self._pull_eeg)
-        if self._devices.markers:
+        if self._devices.markers and self._devices.markers.may_have_a_stream:
             self._threads.start("markers", self._pull_markers)
         self._threads.start(_CLASSIFIER, self._classify)
         self._threads.start("disk", self._sync, every_s=1.0)
@@ -99,7 +120,10 @@ class Acquisition:
         stuck = self._threads.stop()
         if stuck:
             _log.warning("The %s thread did not end.", " and ".join(stuck))
-        if _CLASSIFIER not in stuck and not self._operator.switch.failure:
+        if self._first_seconds and not stuck:
+            with suppress(BciError):  # too little came to tell its rate
+                self._settle(self._first_seconds)
+        if self._engine and _CLASSIFIER not in stuck and not self._operator.switch.failure:
             self._classify(0.0)
             self._publish(self._engine.finish())
         self.status.phase = ENDED
@@ -146,31 +170,74 @@ class Acquisition:
     def _pull_eeg(self, timeout_s: float) -> None:
         """One chunk if it may wait, and otherwise all that there are."""
         while chunk := self._eeg.pull(timeout_s):
-            raw_samples, raw_stamps = chunk
-            samples = self.layout.microvolts(raw_samples)
-            stamps = raw_stamps - self._latency_s
-            self.flow.note_arrival(raw_stamps, self._clock.now())
-            self._recorder.write_eeg(samples, stamps)
-            eeg = Samples(samples[:, self.layout.columns], stamps)
-            self._inbox.put(eeg)
-            first_eeg = self.first_eeg
-            if first_eeg is not None:
-                first_eeg.append(eeg)
+            samples, stamps = chunk
+            self.flow.note_arrival(stamps, self._clock.now())
+            if self._first_seconds is None:
+                self._take_eeg(samples, stamps)
+            else:
+                self._first_seconds.add(samples, stamps)
+                if self._first_seconds.are_enough:
+                    self._settle(self._first_seconds)
             if timeout_s:
                 return
 
+    def _settle(self, first: FirstSeconds) -> None:
+        """Decide what the stream holds, and let its first seconds follow the way of all later ones."""
+        self._first_seconds = None
+        self.layout = first.find_layout(self._settings, self._needs)
+        self._recorder.declare_eeg(self.header.name, self.layout)
+        if their_markers := self._devices.markers:
+            their_markers.begin(self.layout, first.samples, self._clock.now())
+            self._operator.say(their_markers.describe_source())
+        if len(first.stamps):
+            self._take_eeg(first.samples, first.stamps)
+
+        channels = self.layout.channels
+        if self._model:
+            self._engine = Engine(self._model, channels, self.layout.rate_hz, self._protocol, self.header.name)
+        else:
+            self._engine = Monitor(self._protocol, len(channels), self.layout.rate_hz)
+        self._has_engine.set()
+
+    def _take_eeg(self, raw_samples: np.ndarray, raw_stamps: np.ndarray) -> None:
+        samples = self.layout.microvolts(raw_samples)
+        stamps = raw_stamps - self._latency_s
+        if self._devices.markers:
+            for marker in self._devices.markers.read_triggers(raw_samples, stamps):
+                self._take_their_marker(self._devices.markers, marker)
+        self._recorder.write_eeg(samples, stamps)
+        eeg = Samples(samples[:, self.layout.columns], stamps)
+        self._inbox.put(eeg)
+        first_eeg = self.first_eeg
+        if first_eeg is not None:
+            first_eeg.append(eeg)
+
     def _pull_markers(self, timeout_s: float) -> None:
-        assert self._devices.markers is not None
-        texts = self._devices.markers.pull(timeout_s)
-        self._watch_marker_link(self._devices.markers)
-        for time, text in texts:
-            marker = Marker(time, text)
-            try:
-                self.flow.check_marker(marker, self._clock.now())
-            except BciError:
-                self.log("refused marker", text=text[:200], stamp=repr(time))
-                raise
-            self._take_marker(marker)
+        their_markers = self._devices.markers
+        assert their_markers is not None
+        if their_markers.look_for_stream():
+            self._operator.say(their_markers.describe_source())
+        markers = their_markers.pull(timeout_s)
+        if their_markers.inlet:
+            self._watch_marker_link(their_markers.inlet)
+        for marker in markers:
+            self._take_their_marker(their_markers, marker)
+
+    def _take_their_marker(self, their_markers: TheirMarkers, marker: Marker) -> None:
+        try:
+            self.flow.check_marker(marker, self._clock.now())
+        except BciError:
+            self.log("refused marker", text=marker.text[:200], stamp=repr(marker.time))
+            raise
+        their_markers.note(marker, self._clock.now())
+        self._take_marker(marker)
+
+    def _watch_for_silence(self, their_markers: TheirMarkers) -> None:
+        explanation = their_markers.explain_silence(self._clock.now())
+        if explanation and "eeg" not in self.status.alarms:
+            self.raise_alarm("no markers", explanation)
+        else:
+            self.clear_alarm("no markers")
 
     def _watch_marker_link(self, inlet: TextInlet) -> None:
         """Both edges of a loss go into the recording, so that a replay marks the same trials."""
@@ -185,6 +252,9 @@ class Acquisition:
 
     def _classify(self, timeout_s: float) -> None:
         """Wait for the first arrival, and then give the engine all that there are."""
+        if not self._has_engine.wait(timeout_s):
+            return
+        assert self._engine is not None
         while True:
             try:
                 arrival = self._inbox.get(timeout=timeout_s)
@@ -230,7 +300,9 @@ class Acquisition:
         while self._operator.notes:
             self.log("note", text=self._operator.notes.popleft())
         switch = self._operator.switch
-        self.status.evidence = self._engine.probabilities
+        self.status.evidence = self._engine.probabilities if self._engine else {}
+        if self._devices.markers:
+            self._watch_for_silence(self._devices.markers)
         self.status.paused = switch.paused
         self.status.armed = switch.armed if self._devices.guard else None
         snapshot = replace(self.status, alarms=self.status.alarms.copy())

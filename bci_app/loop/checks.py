@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_app.formats.layout import Layout, describe_left_out
+from bci_app.formats.scale import looks_like_volts
 from bci_app.signal import quality
-from bci_app.signal.channels import looks_like_volts
 from bci_app.signal.stamps import measure_timing
 
 _SPARE_BYTES = 100 * 2**20
@@ -59,7 +60,7 @@ def check_channels(samples: np.ndarray, channels: Sequence[str], rate_hz: float)
     """One finding for each kind of problem, or one pass. `samples` are samples by channels, in microvolts."""
     if looks_like_volts(samples):
         text = "the values are too small for microvolts"
-        return [Finding(Level.FAILURE, "Unit", text, 'Set unit = "V" under [eeg].')]
+        return [Finding(Level.FAILURE, "Unit", text, 'Set unit = "auto" or "V" under [eeg].')]
     grades = quality.grade(samples, rate_hz)
     states = {str(grade): grade.state for grade in grades if grade.state != quality.GOOD}
     findings = []
@@ -69,6 +70,15 @@ def check_channels(samples: np.ndarray, channels: Sequence[str], rate_hz: float)
         findings.append(Finding(level, "Channels", f"{problem}: {', '.join(bad)}", _REMEDIES[state]))
     noise_uv = np.median([grade.noise_uv for grade in grades])
     return findings or [Finding(Level.PASS, "Channels", f"all {len(channels)} are good, about {noise_uv:.0f} uV RMS")]
+
+
+def check_layout(layout: Layout, stream: str) -> list[Finding]:
+    """What was made of the stream, and a warning for each thing that had to be assumed."""
+    text = f'"{stream}", {len(layout.eeg)} EEG channels among {len(layout.labels)}'
+    findings = [Finding(Level.PASS, "EEG", text)]
+    if layout.left_out:
+        findings.append(Finding(Level.PASS, "Left out", "; ".join(describe_left_out(layout.left_out))))
+    return findings + [Finding(Level.WARNING, "Assumed", doubt.removesuffix(".")) for doubt in layout.doubts]
 
 
 def _warn_if(name: str, text: str, remedy: str, *, is_bad: bool) -> Finding:

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from bci_app.common.markers import Marker
+from bci_app.loop.their_markers import TheirMarkers
 from hardware.clock import Clock
 from hardware.desktop import DesktopKeys
 from hardware.display import Display
-from hardware.inlets import EegSource, TextInlet
+from hardware.inlets import EegSource
 from hardware.sound import Sound
 from hardware.stimulators.guard import Guard
 
@@ -20,6 +21,6 @@ class Devices:
     display: Display | None = None
     guard: Guard | None = None
     desktop: DesktopKeys | None = None  # only with a real stimulator
-    markers: TextInlet | None = None  # from another program
+    markers: TheirMarkers | None = None
     keyboards: list[Callable[[], list[str]]] = field(default_factory=list)
     listeners: list[Callable[[Marker], None]] = field(default_factory=list)  # told of each marker we send

@@ -33,7 +33,7 @@ from bci_app.storage.session import Session
 from hardware.scene import GREY, Text
 
 _CHECK_S = 3.0  # of EEG for the start-up check
-_FIRST_EEG_S = 10.0
+_FIRST_EEG_S = 12.0
 _LISTENING_S = 3600  # for which the disk must have room, where another program decides the length
 _log = logging.getLogger(__name__)
 
@@ -45,17 +45,19 @@ class Job:
     rig: Rig
     model: Model | None = None
     arming: Arming | None = None
+    earlier_channels: tuple[str, ...] = ()  # of the first part, if this is a later one
     start_estimate: Callable[[Callable[[str], None]], None] | None = None  # is given whom to tell the result
 
 
 def run_part(job: Job, devices: Devices, operator: Operator) -> str:
     """Returns "" if the session is complete, or else what stopped it. The caller holds the session's lock."""
     earlier = read_attempts(job.session.recordings())
+    path = job.session.name_new_part()
     with (
         _logging_to(job.session.folder / "session.log"),
         _keeping_real_time(),
         catching_signals(operator.switch),
-        Acquisition(job.session.name_new_part(), job.protocol, job.rig, job.model, devices, operator) as acquisition,
+        Acquisition(path, job.protocol, job.rig, job.model, devices, operator, job.earlier_channels) as acquisition,
     ):
         _log.info("Started, with %d earlier attempts at trials", len(earlier))
         part = _Part(job, devices, operator, acquisition)
@@ -121,7 +123,7 @@ class _Part:
 
     def _has_eeg_to_check(self) -> bool:
         count = sum(len(chunk.stamps) for chunk in list(self._acquisition.first_eeg or ()))
-        return count >= _CHECK_S * self._acquisition.header.rate_hz
+        return count > 0 and count >= _CHECK_S * self._acquisition.layout.rate_hz
 
     def _wait_for_first_eeg(self) -> None:
         deadline = self._clock.now() + _FIRST_EEG_S
@@ -134,7 +136,7 @@ class _Part:
     def _check_start(self, recording_s: float) -> None:
         """Check the first EEG and the disk. From then on the EEG is watched."""
         model = self._job.model
-        rate_hz = self._acquisition.header.rate_hz
+        rate_hz = self._acquisition.layout.rate_hz
         findings = self._examine_first_eeg(recording_s)
         self._acquisition.log("check", findings=[asdict(finding) for finding in findings])
         failures = [str(finding) for finding in findings if finding.level is Level.FAILURE]
@@ -151,17 +153,19 @@ class _Part:
 
     def _examine_first_eeg(self, recording_s: float) -> list[checks.Finding]:
         header = self._acquisition.header
-        channels = self._acquisition.layout.channels
+        layout = self._acquisition.layout
+        channels = layout.channels
         chunks = list(self._acquisition.first_eeg or ())
         self._acquisition.first_eeg = None
         samples = np.concatenate([chunk.samples for chunk in chunks])
         stamps = np.concatenate([chunk.stamps for chunk in chunks])
         used = self._job.model.channels if self._job.model else self._job.protocol.decoding.channels or channels
         columns = pick_channels(channels, used, "The protocol", header.name)
-        needed_bytes = checks.estimate_recording_bytes(len(header.labels), header.rate_hz, recording_s)
+        needed_bytes = checks.estimate_recording_bytes(len(header.labels), layout.rate_hz, recording_s)
         return [
-            *checks.check_channels(samples[:, columns], used, header.rate_hz),
-            *checks.check_timing(stamps, header.rate_hz),
+            *checks.check_layout(layout, header.name),
+            *checks.check_channels(samples[:, columns], used, layout.rate_hz),
+            *checks.check_timing(stamps, layout.rate_hz),
             checks.check_disk(self._job.session.folder, needed_bytes),
         ]
 

@@ -10,11 +10,11 @@ from bci_app.common.markers import TARGET
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.examples import Examples, split_by_condition
 from bci_app.decoding.model import Model, Scorer
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.report import plots
 from bci_app.report.page import Picture, Section, Table, format_number
-from bci_app.storage.recording import Recording
 
 _MICROVOLTS = "\u00b5V"
 _MOST_CLASSES = 6

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from bci_app.analysis.repetitions import score_model, score_windows
 from bci_app.decoding.figures import ALL, Figures
 from bci_app.decoding.model import Model
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.protocol import Protocol
 from bci_app.report import plots
 from bci_app.report.page import Part, Picture, Section, Table, format_number, format_percent
-from bci_app.storage.recording import Recording
 from bci_app.storage.session_info import SessionInfo
 
 

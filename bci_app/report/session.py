@@ -8,6 +8,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
 from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import protocol_from_table
 from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.report import brain, outcomes, plots, technical
@@ -15,7 +16,6 @@ from bci_app.report.banner import make_calibration_banner, make_online_banner
 from bci_app.report.page import Section, write_page
 from bci_app.report.repetitions import make_repetitions_section
 from bci_app.storage.attempts import read_attempts
-from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session
 from bci_app.storage.session_info import SessionInfo
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bci_app.formats.recording import Recording
 from bci_app.report import plots
 from bci_app.report.page import DASH, Folded, Part, Picture, Section, Table, format_number
 from bci_app.signal import quality
 from bci_app.signal.stamps import measure_timing
 from bci_app.storage.attempts import Attempt, Outcome
 from bci_app.storage.log import read_ending, read_pulses, read_remarks
-from bci_app.storage.recording import Recording
 from bci_app.storage.session_info import SessionInfo
 
 _STRETCH_S = 10

@@ -7,6 +7,7 @@ Single stamps are too noisy to find a sample by. So a straight line from time to
 stamps before each marker, and the window is counted out in samples from where that line meets the marker.
 """
 
+import bisect
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -53,6 +54,7 @@ class _Place:
     """The line from time to sample index around one marker."""
 
     marker_time: float
+    stretch_start: int  # the index of the first sample that its window may use
     onset: int  # the index of the sample at the marker
     anchor: int  # the index of a sample near the marker...
     anchor_time: float  # ...and its time on the line
@@ -77,6 +79,7 @@ class Cutter:
         self.ring = RingBuffer(math.ceil(RING_S * rate_hz), channels)
         self.newest = -math.inf
         self._segment_start = 0  # the index of the first sample since the clock last jumped back
+        self._breaks: list[float] = []  # the stamp of the first sample after each, in order
         self._last_place: _Place | None = None  # a marker is asked for again and again until its window is there
 
     def push(self, samples: np.ndarray, stamps: np.ndarray) -> None:
@@ -90,11 +93,30 @@ class Cutter:
         self.newest = -math.inf
         self._last_place = None
 
+    def declare_break(self, time: float) -> None:
+        """The recording was paused or cut just before the sample with this stamp. Say so before that sample comes."""
+        bisect.insort(self._breaks, time - 0.25 / self.rate_hz)
+        self._last_place = None
+
+    def _spans_a_break(self, start: float, end: float) -> bool:
+        return bisect.bisect_right(self._breaks, start) < bisect.bisect_left(self._breaks, end - 1 / self.rate_hz)
+
+    def _find_stretch_start(self, time: float) -> int:
+        """The index of the first sample since the last jump of the clock, or the last break before this time."""
+        earlier = bisect.bisect_right(self._breaks, time)
+        if not earlier:
+            return self._segment_start
+        oldest = max(self.ring.oldest, self._segment_start)
+        after_break = int(np.argmax(self.ring.stamps(oldest, self.ring.count) >= self._breaks[earlier - 1]))
+        return oldest + after_break if after_break else self._segment_start
+
     def cut(self, time: float, start_s: float, end_s: float, *, final: bool = False) -> Window | Damage | None:
         """The window around a marker, or None while its EEG may still come. `final` says that none will.
 
         `time` is the marker's, on the stamps' clock. `start_s` and `end_s` are seconds from the marker.
         """
+        if self._spans_a_break(time + min(start_s, 0), time + end_s):
+            return Damage("the recording has a pause or a cut here")
         place = self._place_marker(time, start_s)
         if isinstance(place, Damage):
             return place
@@ -120,12 +142,13 @@ class Cutter:
 
     def _locate(self, time: float, start_s: float) -> _Place | Damage:
         """Draw the line through the stamps up to the anchor, which is the first sample stamped at or after `time`."""
-        oldest = max(self.ring.oldest, self._segment_start)
+        stretch_start = self._find_stretch_start(time)
+        oldest = max(self.ring.oldest, stretch_start)
         anchor, history = self._find_anchor(time, oldest)
         after_marker_s = history[-1] - time
         if anchor == oldest:
             if after_marker_s > _EARLY_MARKER_S + 1 / self.rate_hz:
-                was_overwritten = oldest > self._segment_start
+                was_overwritten = oldest > stretch_start
                 return _TOO_LATE if was_overwritten else _NO_EEG
         elif after_marker_s > _CATCH_UP_S:
             return _NO_EEG
@@ -140,7 +163,8 @@ class Cutter:
         onset = anchor + round((time - anchor_time) / estimate.period_s)
         return _Place(
             marker_time=time,
-            onset=max(onset, self._segment_start),
+            stretch_start=stretch_start,
+            onset=max(onset, stretch_start),
             anchor=anchor,
             anchor_time=anchor_time,
             period_s=estimate.period_s,
@@ -166,7 +190,7 @@ class Cutter:
         if self.ring.count < stop:
             return None
         lead_start_s = min(start_s, 0) - LEAD_S
-        first = max(place.onset + math.floor(lead_start_s / place.period_s), self._segment_start)
+        first = max(place.onset + math.floor(lead_start_s / place.period_s), place.stretch_start)
         if first < self.ring.oldest:
             return _TOO_LATE
         if stop <= first + 1:

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from bci_app.common.settings import Table
 from bci_app.common.text import format_tsv
-from bci_app.storage.recording import Recording
+from bci_app.formats.recording import Recording
 
 _COLUMNS = (
     *("trial", "block", "condition", "status", "reason", "target", "choice", "confidence", "seconds"),

@@ -18,14 +18,14 @@ from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.common.markers import Verb, parse
 from bci_app.common.text import format_cell
+from bci_app.formats.readers import read_recording
+from bci_app.formats.recording import Recording
+from bci_app.formats.xdf_survey import survey
 from bci_app.signal.stamps import measure_timing
 from bci_app.storage.attempts import read_attempts
 from bci_app.storage.log import read_remarks
-from bci_app.storage.readers import read_recording
-from bci_app.storage.recording import Recording
 from bci_app.storage.session import Session
 from bci_app.storage.session_info import SESSION_FORMAT, SessionInfo
-from bci_app.storage.xdf_repair import survey
 
 _NOTE = re.compile(rb'\{"kind": "note", "markers": \d+, "text": "((?:[^"\\]|\\.)*)"\}')
 _COLUMNS = {

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from bci_app.storage.recording import Recording
+from bci_app.formats.recording import Recording
 from hardware.stimulators.guard import Delivery
 
 

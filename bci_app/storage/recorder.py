@@ -7,9 +7,10 @@ import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker
-from bci_app.signal.channels import Layout
-from bci_app.storage.xdf_reader import DECISIONS_TYPE, LOG_TYPE
-from bci_app.storage.xdf_repair import survey
+from bci_app.formats.layout import Layout
+from bci_app.formats.marker_streams import DECISIONS_TYPE, LOG_TYPE
+from bci_app.formats.xdf import LOG_NAME
+from bci_app.formats.xdf_survey import survey
 from bci_app.storage.xdf_writer import XdfWriter
 from hardware.header import StreamHeader
 
@@ -19,23 +20,28 @@ _CHECKPOINT_S = 5.0
 
 
 class Recorder:
-    def __init__(self, path: Path, name: str, rate_hz: float, layout: Layout) -> None:
+    """The EEG is declared last, once its first seconds have shown what it is."""
+
+    def __init__(self, path: Path) -> None:
+        self._writer = XdfWriter(path)
+        self._markers = self._writer.add_text(MARKERS_NAME, "Markers")
+        self._decisions = self._writer.add_text(DECISIONS_NAME, DECISIONS_TYPE)
+        self._log = self._writer.add_text(LOG_NAME, LOG_TYPE)
+        self._marker_count = 0
+        self._checkpoint = -np.inf
+        self._writer.sync()
+
+    def declare_eeg(self, name: str, layout: Layout) -> None:
         is_eeg = [index in layout.eeg for index in range(len(layout.labels))]
         header = StreamHeader(
             name=name,
-            rate_hz=rate_hz,
+            rate_hz=layout.rate_hz,
             labels=layout.labels,
             types=tuple("EEG" if eeg else "misc" for eeg in is_eeg),
             units=tuple("microvolts" if eeg else "" for eeg in is_eeg),
         )
-        self._writer = XdfWriter(path)
         self._eeg = self._writer.add_eeg(header)
-        self._markers = self._writer.add_text(MARKERS_NAME, "Markers")
-        self._decisions = self._writer.add_text(DECISIONS_NAME, DECISIONS_TYPE)
-        self._log = self._writer.add_text("bci-log", LOG_TYPE)
-        self._marker_count = 0
         self._checkpoint = -np.inf
-        self._writer.sync()
 
     def write_eeg(self, samples: np.ndarray, stamps: np.ndarray) -> None:
         self._writer.write_samples(self._eeg, samples, stamps)

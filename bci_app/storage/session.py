@@ -5,19 +5,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
 from bci_app.common.errors import BciError
 from bci_app.common.files import find_unused_path, write_atomically, write_or_put_beside
 from bci_app.common.text import make_safe_name, quote_argument
+from bci_app.formats.readers import read_recording
+from bci_app.formats.recording import Recording
+from bci_app.formats.xdf_survey import survey
 from bci_app.storage.attempts import format_attempts, read_attempts
-from bci_app.storage.readers import read_recording
-from bci_app.storage.recording import Recording
 from bci_app.storage.session_info import SessionInfo, read_session_info
-from bci_app.storage.source import ReadOptions
-from bci_app.storage.xdf_repair import survey
 
 _STUB_BYTES = 2**20  # an unreadable recording that is larger is no mere stub, so somebody must hear of it
 
@@ -96,13 +94,13 @@ class Session:
         return find_unused_path(self.folder / "recording.xdf")
 
     def parts(self) -> list[Path]:
-        """The recordings in order, less any that a crash cut off before its first header."""
+        """The recordings in order, less any that a crash cut off before the header of its EEG."""
         whole = []
         for path in _list_numbered(self.folder, "recording", ".xdf"):
             try:
                 with path.open("rb") as file:
-                    survey(file, str(path))
-                whole.append(path)
+                    if survey(file, str(path)).has_numbers:
+                        whole.append(path)
             except BciError:
                 if path.stat().st_size > _STUB_BYTES:
                     raise
@@ -124,21 +122,3 @@ class Session:
 def find_sessions(folder: Path) -> list[Path]:
     """Every session folder at or below this one, oldest first within each participant."""
     return sorted(path.parent for path in folder.rglob("session.json"))
-
-
-class Input(NamedTuple):
-    session: Session | None
-    recordings: list[Recording]
-
-
-def read_input(path: str | Path, options: ReadOptions | None = None) -> Input:
-    """A session's parts, or a single file together with the session that it lies in, if any."""
-    path = Path(path)
-    if path.is_dir():
-        session = Session.open(path)
-        recordings = session.recordings()
-        if not recordings:
-            raise BciError(f"{path} holds no recording: the session ended before any EEG came. Resume it.")
-        return Input(session, recordings)
-    is_in_session = path.name.startswith("recording") and (path.parent / "session.json").is_file()
-    return Input(Session.open(path.parent) if is_in_session else None, [read_recording(path, options)])

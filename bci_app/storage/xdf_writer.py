@@ -1,9 +1,4 @@
-"""An append-only XDF 1.0 writer. Each chunk reaches the system in one write, so a crash costs only the last.
-
-A file is `MAGIC` and then chunks. A chunk is its length, a tag of two bytes, and its content; the length counts the
-last two. The content of a chunk that belongs to a stream begins with the stream's number, in four bytes. A length or a
-count is one byte that says how many bytes follow, and then those. All numbers are little-endian.
-"""
+"""An append-only XDF 1.0 writer. Each chunk reaches the system in one write, so a crash costs only the last."""
 
 import os
 import struct
@@ -12,30 +7,17 @@ import xml.etree.ElementTree as ET
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
 
 from bci_app.common.errors import BciError
 from bci_app.common.text import make_printable
+from bci_app.formats.xdf_chunks import MAGIC, TAG_BYTES, Tag
 from hardware.header import StreamHeader
 
-MAGIC = b"XDF:"
-TAG_BYTES = 2
 _STAMP_BYTES = 8
 _BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-
-
-class Tag(IntEnum):
-    """The kinds of chunk."""
-
-    FILE_HEADER = 1
-    STREAM_HEADER = 2
-    SAMPLES = 3
-    CLOCK_OFFSET = 4
-    BOUNDARY = 5
-    STREAM_FOOTER = 6
 
 
 def _encode_count(number: int) -> bytes:
@@ -170,9 +152,9 @@ class XdfWriter:
             self._write_stream_chunk(Tag.STREAM_FOOTER, stream, xml)
 
     def _add_stream(self, xml: bytes) -> int:
-        self._tallies.append(_Tally())
-        stream = len(self._tallies)
+        stream = len(self._tallies) + 1
         self._write_stream_chunk(Tag.STREAM_HEADER, stream, xml)
+        self._tallies.append(_Tally())  # only now, or a checkpoint in another thread could come before the header
         return stream
 
     def _write_rows(self, stream: int, rows: bytes, count: int, first_stamp: float, last_stamp: float) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,13 @@ from bci_app.analysis.cleaning import ITERATIONS
 from bci_app.analysis.permutations import PERMUTATIONS
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker, Verb, parse
+from bci_app.formats import bids
+from bci_app.formats.recording import Recording
+from bci_app.formats.source import ReadOptions
 from bci_app.paradigms.catalogue import protocol_from_table, with_overrides
 from bci_app.paradigms.protocol import Protocol
-from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, find_sessions, read_input
+from bci_app.storage.inputs import read_exported_origin, read_input
+from bci_app.storage.session import Session, find_sessions
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,13 @@ class Item:
     mains_hz: int = 50
     simulated: bool = False
     shuffled: bool = False
+    reading: ReadOptions | None = field(default=None, compare=False)
 
     def read_protocol(self, decoder: str = "auto") -> Protocol:
         return with_overrides(protocol_from_table(json.loads(self.settings), self.path), decoding={"decoder": decoder})
 
     def read_recordings(self) -> list[Recording]:
-        recordings = read_input(self.path).recordings
+        recordings = read_input(self.path, self.reading).recordings
         return [_shuffle_labels(recording) for recording in recordings] if self.shuffled else recordings
 
     def blame(self, reason: str) -> Problem:
@@ -95,24 +99,33 @@ def _describe_session(folder: Path) -> Item:
 
 
 def _describe_recording(path: Path, protocol: Protocol | None) -> Item:
-    """Its folder names its person."""
+    """A BIDS run names its person, and for any other file its folder does."""
     if not path.exists():
         raise BciError(f"There is no {path}. Check the path.")
+    if protocol is None and (origin := read_exported_origin(path)):
+        protocol = protocol_from_table(origin.protocol, str(path))
     if protocol is None:
         raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
-    settings = protocol.model_dump_json()
     return Item(
-        path=str(path), participant=path.parent.name, name=path.name, settings=settings, files=_fingerprint([path])
+        path=str(path),
+        participant=bids.name_subject(path) if path.name.startswith("sub-") else path.parent.name,
+        name=path.name,
+        settings=protocol.model_dump_json(),
+        files=_fingerprint([path, *sorted(path.parent.glob("*_events.tsv"))]),
     )
 
 
 def find_items(
-    inputs: Sequence[Path], protocol: Protocol | None = None, *, shuffled: bool = False
+    inputs: Sequence[Path],
+    protocol: Protocol | None = None,
+    reading: ReadOptions | None = None,
+    *,
+    shuffled: bool = False,
 ) -> tuple[list[Item], list[Problem]]:
     """The items, oldest first for each participant, and the problems."""
     paths = []
     for given in inputs:
-        paths += [path.resolve() for path in find_sessions(given) or [given]]
+        paths += [path.resolve() for path in find_sessions(given) or bids.find_runs(given) or [given]]
     items = []
     problems = []
     for path in dict.fromkeys(paths):
@@ -121,5 +134,5 @@ def find_items(
         except (BciError, KeyError) as error:
             problems.append(Problem(f"{path.parent.name}/{path.name}", str(error)))
         else:
-            items.append(replace(item, shuffled=shuffled))
+            items.append(replace(item, shuffled=shuffled, reading=reading))
     return sorted(items, key=lambda item: (item.participant, item.started, item.name)), problems

@@ -11,6 +11,8 @@ from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.common.rig_file import update_rig, write_first_rig
 from bci_app.decoding.feeding import Samples
+from bci_app.formats.layout import find_layout
+from bci_app.formats.timing import LEAST_STAMPS
 from bci_app.loop import checks
 from bci_app.loop.checks import Finding, Level
 from bci_app.loop.operator import Operator
@@ -18,7 +20,6 @@ from bci_app.loop.safety.arming import DIAL
 from bci_app.loop.safety.eeg import EegFlow, Trouble
 from bci_app.paradigms.catalogue import built_in, load_protocol
 from bci_app.paradigms.protocol import Protocol
-from bci_app.signal.channels import find_layout
 from bci_app.workflows.devices import find_amplifier, open_devices
 from bci_app.workflows.readiness import SCREEN, STIMULATOR, find_obstacles
 from bci_app.workflows.setup import Setup
@@ -103,7 +104,7 @@ def _complete_rig(setup: Setup, rig_path: Path) -> tuple[Setup, list[Finding]]:
 
 def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Iterator[Finding]:
     header = eeg.header
-    layout = find_layout(header, setup.rig.eeg)
+    find_layout(header, setup.rig.eeg)  # what the header alone rules out needs no waiting
     flow = EegFlow(setup.rig.eeg.stall_s, clock.now(), on_our_clock=True)
     end = clock.now() + seconds
     chunks: list[Samples] = []
@@ -117,17 +118,19 @@ def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Itera
             flow.note_arrival(chunks[-1].stamps, clock.now())
         if chunks and flow.find_trouble(clock.now()) is Trouble.NO_EEG:
             has_stalled = True
-    if sum(len(chunk.stamps) for chunk in chunks) < header.rate_hz:
+    if sum(len(chunk.stamps) for chunk in chunks) < LEAST_STAMPS:
         raise BciError(f'"{header.name}" is there, but sends too little EEG. Start it streaming.')
-    samples = layout.microvolts(np.concatenate([chunk.samples for chunk in chunks]))
+    raw_samples = np.concatenate([chunk.samples for chunk in chunks])
     stamps = np.concatenate([chunk.stamps for chunk in chunks])
-    yield Finding(Level.PASS, "EEG", f'"{header.name}", {len(layout.eeg)} EEG channels among {len(layout.labels)}')
+    layout = find_layout(header, setup.rig.eeg, raw_samples, stamps)
+    samples = layout.microvolts(raw_samples)
+    yield from checks.check_layout(layout, header.name)
     if has_stalled:
         text = "the stream paused for long enough to end a trial"
         yield Finding(Level.WARNING, "Stalls", text, "Bring the receiver nearer.")
-    yield from checks.check_timing(stamps, header.rate_hz)
-    yield from checks.check_channels(samples[:, layout.columns], layout.channels, header.rate_hz)
-    day_bytes = checks.estimate_recording_bytes(len(layout.labels), header.rate_hz, _A_DAYS_RECORDING_S)
+    yield from checks.check_timing(stamps, layout.rate_hz)
+    yield from checks.check_channels(samples[:, layout.columns], layout.channels, layout.rate_hz)
+    day_bytes = checks.estimate_recording_bytes(len(layout.labels), layout.rate_hz, _A_DAYS_RECORDING_S)
     yield checks.check_disk(setup.sessions, day_bytes)
     flow.check_clock(header.name)
 

@@ -1,15 +1,18 @@
 """Opening a session's devices. A real session gets exactly what its rig names, or an error; it never falls back."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig, Stimulator
 from bci_app.common.text import quote_argument
+from bci_app.formats.layout import find_layout
 from bci_app.loop.devices import Devices
+from bci_app.loop.their_markers import TheirMarkers
 from bci_app.paradigms.protocol import Protocol
+from bci_app.signal.channels import fold_label
 from bci_app.simulation.simulator import Simulator
 from bci_app.workflows.setup import Setup, Simulation
 from hardware import lsl, sound
@@ -17,7 +20,7 @@ from hardware.clock import Clock, LslClock, VirtualClock
 from hardware.desktop import open_desktop_keys
 from hardware.display import VirtualDisplay, Window, window_possible
 from hardware.errors import DeviceError
-from hardware.inlets import EegInlet, TextInlet
+from hardware.inlets import EegInlet, TextInlet, peek_at_header
 from hardware.sound_devices import default_device
 from hardware.stimulators import cables
 from hardware.stimulators.devices import make_driver, make_emulator, open_port
@@ -124,14 +127,38 @@ def find_amplifier(setup: Setup, timeout_s: float = 10.0) -> Any:
         raise DeviceError(f"{facts} If that is this participant's amplifier, {fix}. If not: {absence}") from absence
 
 
+def _look_for_marker_stream() -> TextInlet | None:
+    with suppress(DeviceError):
+        return TextInlet(lsl.find_stream("Markers", timeout_s=0))
+    return None
+
+
+def _find_their_markers(setup: Setup, protocol: Protocol, amplifier: lsl.StreamInfo) -> TheirMarkers:
+    """A stream comes before a trigger channel, unless the user names the channel."""
+    wanted = setup.marker_stream
+    layout = find_layout(peek_at_header(amplifier), setup.rig.eeg)
+    if wanted and fold_label(wanted) in map(fold_label, layout.labels):
+        return TheirMarkers(protocol, None, column=wanted)
+    can_do_without = bool(layout.triggers) and not wanted
+    try:
+        stream = lsl.find_stream("Markers", wanted, timeout_s=1 if can_do_without else _FIND_MARKERS_S)
+    except lsl.StreamAbsent as absence:
+        if can_do_without:
+            return TheirMarkers(protocol, None, find_stream=_look_for_marker_stream)
+        absence.add_note(
+            f"If a column of the EEG has the codes, name it with --marker-stream: {', '.join(layout.labels)}."
+        )
+        raise
+    return TheirMarkers(protocol, TextInlet(stream))
+
+
 def _open_real(setup: Setup, protocol: Protocol, stack: ExitStack, *, with_eeg: bool) -> Devices:
     rig = setup.rig
     lsl.library(network=rig.lsl.network)
     devices = Devices(LslClock())
     amplifier = find_amplifier(setup) if with_eeg else None
     if not protocol.presents:
-        stream = lsl.find_stream("Markers", setup.marker_stream, timeout_s=_FIND_MARKERS_S)
-        devices.markers = stack.enter_context(closing(TextInlet(stream)))
+        devices.markers = stack.enter_context(closing(_find_their_markers(setup, protocol, amplifier)))
     if protocol.presents and rig.display.screen:  # before the sound, since opening a window holds up other threads
         devices.display = stack.enter_context(closing(Window(rig.display.screen, fullscreen=rig.display.fullscreen)))
     if protocol.presents and protocol.outputs():

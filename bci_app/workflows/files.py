@@ -9,14 +9,15 @@ from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.common.modes import Mode
 from bci_app.decoding.results import DecisionJson, Event, EventJson
+from bci_app.formats.events import suggest_map
+from bci_app.formats.readers import is_recording
+from bci_app.formats.recording import Recording
+from bci_app.formats.source import ReadOptions
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.stamps import measure_timing
 from bci_app.storage.attempts import read_attempts
-from bci_app.storage.readers import find_reader
-from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, read_input
-from bci_app.storage.source import ReadOptions
+from bci_app.storage.inputs import Origin, read_input
 
 if TYPE_CHECKING:
     from bci_app.decoding.model import Model
@@ -25,6 +26,23 @@ if TYPE_CHECKING:
 class MarkerJson(TypedDict):
     onset: float
     text: str
+
+
+class LeftOutJson(TypedDict):
+    channel: str
+    reason: str
+
+
+class SourceJson(TypedDict):
+    name: str
+    description: str
+    markers: int
+    used: bool
+
+
+class GapJson(TypedDict):
+    onset: float  # of the first sample after it
+    seconds: float | None  # None for a cut whose length the file does not give
 
 
 class Inspected(TypedDict):
@@ -36,6 +54,11 @@ class Inspected(TypedDict):
     true_rate: float
     samples: int
     markers: list[MarkerJson]
+    left_out: list[LeftOutJson]
+    marker_sources: list[SourceJson]
+    unit: str  # what the values were read as, and why
+    gaps: list[GapJson]
+    suggested_map: str  # "" where the markers need none
     warnings: list[str]
     participant: NotRequired[str]
     started: NotRequired[str]
@@ -70,7 +93,7 @@ def _place_on_one_axis(recordings: list[Recording]) -> list[_Placed]:
 
 
 def is_model(path: Path) -> bool:
-    return path.is_file() and not find_reader(path) and (path.suffix == ".bcimodel" or zipfile.is_zipfile(path))
+    return path.is_file() and not is_recording(path) and (path.suffix == ".bcimodel" or zipfile.is_zipfile(path))
 
 
 def inspect_model(model: "Model") -> dict[str, object]:
@@ -86,19 +109,44 @@ def inspect_model(model: "Model") -> dict[str, object]:
     }
 
 
+def _count_sources(recordings: list[Recording]) -> list[SourceJson]:
+    sources: dict[tuple[str, bool], SourceJson] = {}
+    for recording in recordings:
+        for note in recording.reading.marker_sources if recording.reading else ():
+            empty = SourceJson(name=note.name, description=note.description, markers=0, used=note.is_used)
+            sources.setdefault((note.description, note.is_used), empty)["markers"] += note.count
+    return list(sources.values())
+
+
+def _list_gaps(placed: _Placed) -> list[GapJson]:
+    recording = placed.recording
+    lengths_s: dict[float, float | None] = dict.fromkeys(recording.breaks)
+    for gap in measure_timing(recording.stamps, recording.rate_hz).gaps:
+        lengths_s[float(recording.stamps[gap.next_sample])] = round(gap.lost_s, 6)
+    return [GapJson(onset=round(time - placed.zero, 6), seconds=lengths_s[time]) for time in sorted(lengths_s)]
+
+
 def inspect(path: Path, options: ReadOptions | None = None) -> Inspected:
-    session, recordings = read_input(path, options)
+    given = read_input(path, options)
+    session = given.session
+    recordings = given.recordings
     first = recordings[0]
+    assert first.reading is not None
     markers = []
     for recording, zero in _place_on_one_axis(recordings):
         markers += [MarkerJson(onset=round(marker.time - zero, 6), text=marker.text) for marker in recording.markers]
     result = Inspected(
-        kind="session" if path.is_dir() else "recording",
+        kind="session" if session and path.is_dir() else "recording",
         channels=list(first.channels),
         sampling_rate=first.rate_hz,
         true_rate=round(measure_timing(first.stamps, first.rate_hz).rate_hz, 3),
         samples=sum(len(recording.stamps) for recording in recordings),
         markers=markers,
+        left_out=[LeftOutJson(channel=label, reason=reason) for label, reason in first.reading.left_out.items()],
+        marker_sources=_count_sources(recordings),
+        unit=first.reading.scale.unit,
+        gaps=[gap for placed in _place_on_one_axis(recordings) for gap in _list_gaps(placed)],
+        suggested_map=suggest_map(marker["text"] for marker in markers),
         warnings=[warning for recording in recordings for warning in recording.warnings],
     )
     if session:
@@ -111,26 +159,27 @@ def inspect(path: Path, options: ReadOptions | None = None) -> Inspected:
     return result
 
 
-def _with_live_settings(protocol: Protocol, session: Session | None) -> Protocol:
+def _with_live_settings(protocol: Protocol, origin: Origin | None) -> Protocol:
     """An online session is decoded with its own stopping and recentring, and so gives its live decisions again."""
-    if session is None or session.info.is_calibration or session.info.paradigm != protocol.paradigm:
+    if origin is None or origin.mode is Mode.CALIBRATION or origin.protocol.get("paradigm") != protocol.paradigm:
         return protocol
-    live = session.info.protocol
+    live = origin.protocol
     kept = {key: live[key] for key in ("stopping", "markers", "idle_s") if key in live}
     return with_overrides(protocol, **kept, decoding={"recentre": live["decoding"]["recentre"]})
 
 
 def decode(path: Path, model_path: Path, options: ReadOptions | None = None, **overrides: object) -> Decoded:
     # These need scikit-learn, for which bci inspect should not wait.
+    from bci_app.decoding.collecting import advise_on_markers
     from bci_app.decoding.kinds import kind_of
     from bci_app.decoding.model_file import load_model
     from bci_app.decoding.replay import replay
 
     model = load_model(model_path)
-    session, recordings = read_input(path, options)
-    protocol = with_overrides(_with_live_settings(model.protocol, session), **overrides)
+    given = read_input(path, options)
     result = Decoded(events=[], decisions=[], warnings=[])
-    for recording, zero in _place_on_one_axis(recordings):
+    for (recording, zero), origin in zip(_place_on_one_axis(given.recordings), given.origins):
+        protocol = with_overrides(_with_live_settings(model.protocol, origin), **overrides)
         result["warnings"] += recording.warnings
         if recording.rate_hz != model.rate_hz:
             result["warnings"].append(
@@ -143,7 +192,7 @@ def decode(path: Path, model_path: Path, options: ReadOptions | None = None, **o
                 result["decisions"].append(output.as_json(zero))
     if not result["events"] and not result["decisions"]:
         wanted = kind_of(protocol).marker
-        result["warnings"].append(f'There is no "{wanted}" marker. Map yours with --map; bci inspect lists them.')
+        result["warnings"].append(f'There is no "{wanted}" marker. {advise_on_markers(given.recordings, protocol)}')
     return result
 
 

@@ -13,11 +13,13 @@ from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model, save_model
 from bci_app.decoding.training import Progress, train
 from bci_app.decoding.verdict import CleaningNote
+from bci_app.formats.layout import Needs
+from bci_app.formats.recording import Recording
+from bci_app.formats.source import ReadOptions
 from bci_app.paradigms.catalogue import protocol_from_table, with_overrides
 from bci_app.paradigms.protocol import Protocol
-from bci_app.storage.recording import Recording
-from bci_app.storage.session import Session, find_sessions, participant_folder, read_input
-from bci_app.storage.source import ReadOptions
+from bci_app.storage.inputs import Origin, read_input
+from bci_app.storage.session import Session, find_sessions, participant_folder
 
 
 def read_protocol(session: Session) -> Protocol:
@@ -50,13 +52,14 @@ class _FoldCleaner:
         return CleaningNote(ica=whole.method, removed=[" and ".join(kinds) for kinds in whole.removed.values()])
 
 
-def _choose_protocol(given: Protocol | None, sessions: Sequence[Session]) -> Protocol:
-    if given is None and not sessions:
+def _choose_protocol(given: Protocol | None, origins: Sequence[Origin], source: str) -> Protocol:
+    if given is None and not origins:
         raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
-    protocol = given or read_protocol(sessions[0])
-    for session in sessions:
-        if protocol.presents and session.info.paradigm != protocol.paradigm:
-            raise BciError(f"A {session.info.paradigm} session cannot train a {protocol.paradigm} model. Leave it out.")
+    protocol = given or protocol_from_table(origins[0].protocol, source)
+    for origin in origins:
+        paradigm = origin.protocol["paradigm"]
+        if protocol.presents and paradigm != protocol.paradigm:
+            raise BciError(f"A {paradigm} session cannot train a {protocol.paradigm} model. Leave it out.")
     return protocol
 
 
@@ -72,13 +75,15 @@ def train_from(
     """Without a protocol, that of the first session is taken. `overrides` are laid over it."""
     inputs = [read_input(path, options) for path in paths]
     sessions = [one.session for one in inputs if one.session]
+    origins = [origin for one in inputs for origin in one.origins if origin]
     recordings = [recording for one in inputs for recording in one.recordings]
-    protocol = with_overrides(_choose_protocol(protocol, sessions), **overrides)
+    protocol = with_overrides(_choose_protocol(protocol, origins, str(paths[0])), **overrides)
+    recordings = [recording.suit(Needs(protocol.decoding.channels)) for recording in recordings]
     cleaner = _FoldCleaner(recordings, protocol) if clean else None
     model = train(
         recordings,
         protocol,
-        mains_hz=sessions[0].info.mains_hz if sessions else (options or ReadOptions()).eeg.mains_hz,
+        mains_hz=origins[0].rig["eeg"]["mains_hz"] if origins else (options or ReadOptions()).eeg.mains_hz,
         recorded=max(session.info.started for session in sessions).isoformat() if sessions else "",
         progress=progress,
         cleaner=cleaner.fit_matrix if cleaner else None,

@@ -8,11 +8,11 @@ from scipy import signal
 
 from bci_app.common.markers import Marker
 from bci_app.decoding.feeding import iterate_arrivals
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
 from bci_app.simulation.simulator import Simulator
-from bci_app.storage.recording import Recording
 from hardware import lsl
 from hardware.clock import LslClock
 from hardware.errors import DeviceError

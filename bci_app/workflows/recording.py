@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.model import Model
+from bci_app.formats.layout import find_layout
+from bci_app.loop.acquisition import list_needs
 from bci_app.loop.devices import Devices
 from bci_app.loop.safety.arming import Arming, Dose
 from bci_app.loop.session import Job, run_part
 from bci_app.paradigms.fingers.hands import list_currents
 from bci_app.paradigms.protocol import Protocol, Pulses
 from bci_app.paradigms.trials import Trial
-from bci_app.signal.channels import find_layout, pick_channels
+from bci_app.signal.channels import pick_channels
 from bci_app.storage.log import read_pulses
 from bci_app.storage.session import Session, participant_folder
 from bci_app.storage.session_info import SessionInfo
@@ -65,7 +67,7 @@ def record_part(
             devices.guard.carry_over(so_far.pulses_sent)
             arming = _make_arming(setup, devices.guard, pulses, currents_ma, planned=() if resumed else trials)
         session = resumed or Session.create(setup.sessions, replace(info, rig=setup.rig.model_dump(mode="json")))
-        job = Job(session, protocol, setup.rig, model, arming)
+        job = Job(session, protocol, setup.rig, model, arming, so_far.channels)
         stopped_by = _run_locked(job, devices, setup, _count_models(protocol, trials))
     session.write_trials(session.recordings())
     return Outcome(session, stopped_by, model)
@@ -93,10 +95,9 @@ def _with_stream(setup: Setup, header: StreamHeader) -> Setup:
 
 
 def _check_stream(header: StreamHeader, setup: Setup, protocol: Protocol, model: Model | None, so_far: _SoFar) -> None:
-    channels = find_layout(header, setup.rig.eeg).channels
+    """As far as its header tells. The rate is checked once it has been measured."""
+    channels = find_layout(header, setup.rig.eeg, needs=list_needs(protocol, model, so_far.channels)).channels
     pick_channels(channels, model.channels if model else protocol.decoding.channels, "The decoder", header.name)
-    if model:
-        model.check_rate(header.rate_hz, header.name)
     pick_channels(channels, so_far.channels, "The session so far", header.name)
 
 

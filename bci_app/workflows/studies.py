@@ -10,6 +10,7 @@ from joblib import Parallel, cpu_count, delayed
 from bci_app.common.errors import BciError
 from bci_app.decoding.decoders import suits
 from bci_app.decoding.training import Progress
+from bci_app.formats.source import ReadOptions
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.participant import Traits
@@ -62,11 +63,12 @@ def evaluate(
     options: Options,
     runner: Runner,
     protocol: Protocol | None = None,
+    reading: ReadOptions | None = None,
     *,
     shuffled: bool = False,
 ) -> Study:
     """`protocol` says what the markers of plain recordings mean."""
-    items, problems = find_items(inputs, protocol, shuffled=shuffled)
+    items, problems = find_items(inputs, protocol, reading, shuffled=shuffled)
     for decoder in options.decoders:
         if items and not any(suits(decoder, item.read_protocol()) for item in items):
             raise BciError(f'Decoder "{decoder}" suits none of these inputs. See bci train --help for the names.')

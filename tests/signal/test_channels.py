@@ -4,7 +4,8 @@ import pytest
 
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
-from bci_app.signal.channels import CAPS, find_layout, pick_channels
+from bci_app.formats.layout import find_layout
+from bci_app.signal.channels import CAPS, pick_channels
 from hardware.header import StreamHeader
 
 MOTION = ["AccX", "AccY", "AccZ", "gyroX", "GyroY", "GyroZ", "QuarW", "QuarX", "QuarY", "QuarZ"]
@@ -34,7 +35,7 @@ def test_a_stream_without_labels_takes_a_cap_or_a_map():
 
 
 def test_units_become_microvolts():
-    assert [find_layout(header(["Cz"], unit), Eeg()).scale[0] for unit in ("volts", "mV", "\u00b5V", "")] == [
+    assert [find_layout(header(["Cz"], unit), Eeg()).scale.factors[0] for unit in ("volts", "mV", "\u00b5V", "")] == [
         1e6,
         1e3,
         1,

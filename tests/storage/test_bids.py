@@ -20,7 +20,7 @@ def exported(attention, tmp_path_factory):
     operator = Scripted(on_status=lambda operator, status: operator.command(next(notes, "")))
     rig = Rig().with_overrides(eeg={"host": "secret-laptop"})
     session = online(
-        attention.model, root, {"trials_per_cue": 2}, operator=operator, rig=rig, faults=["gap@20+1"]
+        attention.model, root, {"trials_per_cue": 2}, operator=operator, rig=rig, faults=["gap@18+1"]
     ).session
     bci("export", session.folder, attention.session.folder, "--bids", root / "bids")
     return session, root / "bids"
@@ -67,3 +67,23 @@ def test_notes_and_host_names_leave_only_if_asked_for(exported, tmp_path):
 def test_different_ids_never_share_a_label():
     labels = {make_label(text) for text in ("P01", "P-01", "P_01", "../P01", "\u8133", "\u5fc3")}
     assert len(labels) == 6 and all(text.isascii() and text.isalnum() for text in labels)
+
+
+def test_an_export_reads_back_to_the_same_decisions(exported, tmp_path):
+    session, _ = exported
+    bci("export", session.folder, "--bids", "one")
+    live = session.recordings()[0].decisions
+    again = bci("decode", "one", "--model", session.model_path, "--json")["decisions"]
+    assert [(row["choice"], row["probabilities"]) for row in again] == [(d["choice"], d["probabilities"]) for d in live]
+
+    shutil.rmtree(tmp_path / "one/sourcedata")
+    without_stamps = bci("decode", "one", "--model", session.model_path, "--json")["decisions"]
+    assert [row["choice"] for row in without_stamps] == [decision["choice"] for decision in live]
+    assert None in [decision["choice"] for decision in live]  # the trial with the gap
+
+
+def test_an_export_trains_and_evaluates_without_a_protocol(attention):
+    bci("export", attention.session.folder, "--bids", "one")
+    assert bci("train", "one", "--output", "model", "--json")["conditions"] == attention.model.verdict["conditions"]
+    quick = ("--repeats", 1, "--ica-iterations", 0, "--decoder", "fft-lda", "--jobs", 1, "--json")
+    assert bci("evaluate", "one", *quick)["paradigms"]["attention"]["participants"][0]["participant"] == "sub-P1"

@@ -1,6 +1,6 @@
 """Finding how much of an XDF file is whole, before pyxdf believes any size that it declares.
 
-`xdf_writer` describes the layout of the chunks.
+`xdf_chunks` describes the layout of the chunks.
 """
 
 import os
@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from bci_app.common import limits
 from bci_app.common.errors import BciError
-from bci_app.storage.xdf_writer import MAGIC, TAG_BYTES, Tag
+from bci_app.formats.xdf_chunks import MAGIC, TAG_BYTES, Tag
 
 # The least that one value takes. An empty string still has its length.
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8, "string": 2}
@@ -29,17 +29,19 @@ class Survey:
 
     whole_bytes: int = 0
     sample_bytes: dict[int, int] = field(default_factory=dict)  # by stream, the least that one sample takes
+    has_numbers: bool = False  # in any stream's header
     counts: Counter[int] = field(default_factory=Counter)  # by stream, its samples
 
 
-def survey(file: BinaryIO, name: str) -> Survey:
+def survey(file: BinaryIO, name: str, file_bytes: int | None = None) -> Survey:
     """Walk the chunks up to the first that is cut short or makes no sense. `name` is for messages."""
-    file_bytes = file.seek(0, os.SEEK_END)
+    if file_bytes is None:
+        file_bytes = file.seek(0, os.SEEK_END)
     file.seek(0)
-    if file.read(len(MAGIC)) != MAGIC:
+    if file_bytes < len(MAGIC) or file.read(len(MAGIC)) != MAGIC:
         raise BciError(f"{name} does not begin as an XDF file does. It is empty, cut very short, or of another format.")
     found = Survey(whole_bytes=len(MAGIC))
-    with suppress(ValueError, KeyError, struct.error, ET.ParseError):  # the whole part ends here
+    with suppress(ValueError, KeyError, struct.error, ET.ParseError, EOFError):  # the whole part ends here
         while found.whole_bytes < file_bytes:
             length = _read_count(file)
             end = file.tell() + length
@@ -67,6 +69,7 @@ def _check_chunk(file: BinaryIO, end: int, found: Survey, name: str) -> None:
             raise ValueError("a second header of one stream")
         xml = file.read(min(content_bytes, _MOST_XML_BYTES))
         found.sample_bytes[stream] = _find_sample_bytes(xml, name)
+        found.has_numbers = found.has_numbers or b"<channel_format>string" not in xml
     elif stream not in found.sample_bytes:
         raise ValueError("a stream without a header")
     elif tag == Tag.SAMPLES:

@@ -1,0 +1,122 @@
+"""BCI2000's .dat. MNE's reader leaves out the gains and the channel names, so this one is ours.
+
+A header of text defines the states and the parameters. Each sample then has a value for every channel, and the states
+as a field of bits.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+
+from bci_app.common import limits
+from bci_app.common.errors import BciError
+from bci_app.common.markers import NONTARGET, TARGET, Marker
+from bci_app.formats.events import MarkerSource, Rank
+from bci_app.formats.source import ReadOptions, Source
+from bci_app.formats.triggers import TriggerLine
+from bci_app.signal.channels import unit_scale
+from hardware.header import StreamHeader
+
+_VALUE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
+_STATE = re.compile(r"^(\w+) +(\d+) +\d+ +(\d+) +(\d+)\s*$", re.MULTILINE)
+_PARAMETER = re.compile(r"^\S+ +\w+ +(\w+)= *(.*)$", re.MULTILINE)
+_QUANTITY = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)(\S*)", re.IGNORECASE)
+_OTHER_STATES = ("TargetCode", "StimulusType", "ResultCode", "PhaseInSequence", "Feedback")
+_MOST_STATE_BITS = 32
+
+
+@dataclass(frozen=True)
+class _State:
+    first_bit: int
+    bits: int
+
+    def decode(self, vectors: np.ndarray) -> np.ndarray:
+        """From samples by bytes. The lowest bit comes first."""
+        values = np.zeros(len(vectors), np.int64)
+        for place in range(min(self.bits, _MOST_STATE_BITS)):
+            byte, bit = divmod(self.first_bit + place, 8)
+            values += (vectors[:, byte] >> bit & 1).astype(np.int64) << place
+        return values
+
+
+def _split_list(text: str) -> list[str]:
+    """A list begins with its length, or with a label for each entry in braces. Defaults and a comment follow it."""
+    if labelled := re.match(r"\{(.*?)\}(.*)", text):
+        return labelled[2].split()[: len(labelled[1].split())]
+    count, *entries = text.split() or ["0"]
+    return entries[: int(count)]
+
+
+def _parse_quantity(text: str) -> tuple[float, str]:
+    quantity = _QUANTITY.match(text)
+    if quantity is None:
+        raise ValueError("no number")
+    return float(quantity[1]), quantity[2]
+
+
+def _read_calibration(parameters: dict[str, str], name: str, channels: int, default: float) -> np.ndarray:
+    """A gain may carry its unit, as in "0.1muV"; without one it gives microvolts."""
+    entries = _split_list(parameters.get(name, ""))
+    if len(entries) < channels or "auto" in entries:
+        return np.full(channels, default)
+    quantities = map(_parse_quantity, entries[:channels])
+    return np.array([number * (unit_scale(unit) or 1.0) for number, unit in quantities])
+
+
+def _list_marker_sources(states: dict[str, _State], vectors: np.ndarray, stamps: np.ndarray) -> list[MarkerSource]:
+    values = {name: states[name].decode(vectors) for name in ("StimulusCode", *_OTHER_STATES) if name in states}
+    codes = {name: TriggerLine(np.zeros(1)).find_codes(line) for name, line in values.items()}
+    sources = []
+    for name, found in codes.items():
+        markers = [Marker(float(stamps[row]), text) for row, text in found]
+        sources.append(
+            MarkerSource(name, "state", markers, Rank.INSIDE if name == "StimulusCode" else Rank.ALTERNATIVE)
+        )
+    if "StimulusCode" in codes and codes.get("StimulusType"):
+        labelled = []
+        for row, text in codes["StimulusCode"]:
+            label = TARGET if values["StimulusType"][row] else NONTARGET
+            labelled.append(Marker(float(stamps[row]), f"stimulus/{text}/{label}"))
+        sources.append(MarkerSource("labelled", "pair of StimulusCode and StimulusType", labelled, Rank.ALTERNATIVE))
+    return sources
+
+
+def read_bci2000(path: Path, options: ReadOptions) -> Source:
+    with path.open("rb") as file:
+        sizes = dict(re.findall(r"(\w+)= *(\S+)", file.readline(500).decode("latin-1")))
+        if "HeaderLen" not in sizes:
+            raise BciError(f"{path} does not begin as a BCI2000 file does. Export it as EDF or BrainVision.")
+        header_bytes = int(sizes["HeaderLen"])
+        limits.at_most(header_bytes, path.stat().st_size, f"The header size that {path} declares", "Is it damaged?")
+        file.seek(0)
+        text = file.read(header_bytes).decode("latin-1").replace("\r", "")
+        data = np.fromfile(file, np.uint8)
+
+    parameters = dict(_PARAMETER.findall(text))
+    states = {name: _State(8 * int(byte) + int(bit), int(bits)) for name, bits, byte, bit in _STATE.findall(text)}
+    channels = int(sizes["SourceCh"])
+    rate_hz, rate_unit = _parse_quantity(parameters["SamplingRate"])
+    if rate_unit == "kHz":
+        rate_hz *= 1000
+    limits.check_stream(path.name, channels, rate_hz)
+
+    value_type = np.dtype(_VALUE_TYPES[sizes.get("DataFormat", "int16")])
+    signal_bytes = channels * value_type.itemsize
+    frame_bytes = signal_bytes + int(sizes["StatevectorLen"])
+    frames = data[: len(data) // frame_bytes * frame_bytes].reshape(-1, frame_bytes)
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = np.ascontiguousarray(frames[:, :signal_bytes]).view(value_type).astype(np.float32)
+        samples -= _read_calibration(parameters, "SourceChOffset", channels, default=0.0)
+        samples *= _read_calibration(parameters, "SourceChGain", channels, default=1.0)
+    stamps = np.arange(len(frames)) / rate_hz
+
+    labels = [unquote(label).strip("%") for label in _split_list(parameters.get("ChannelNames", ""))][:channels]
+    labels += [""] * (channels - len(labels))
+    header = StreamHeader(path.name, rate_hz, tuple(labels), types=("",) * channels, units=("uV",) * channels)
+    notes = []
+    if len(data) % frame_bytes:
+        notes.append("The file ends in the middle of a sample, and was read as far as it is whole.")
+    return Source(header, samples, stamps, _list_marker_sources(states, frames[:, signal_bytes:], stamps), notes=notes)

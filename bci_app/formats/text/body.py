@@ -1,0 +1,172 @@
+"""The rows of a text recording, a block at a time, so that a large file is never in memory as text.
+
+pandas parses each block. One that it cannot take, or may have taken wrongly, is read again cell by cell, which either
+copes with it or names the line.
+"""
+
+import io
+import math
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from bci_app.common.errors import BciError
+from bci_app.formats.text.head import Head, parse_number, split_rows
+from bci_app.formats.text.plan import MISSING, Plan, Use
+
+_BLOCK_CHARACTERS = 2**22
+_NO_VALUES = ["", "NA", "na", "N/A", "n/a", "NaN", "nan"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One that is filled, in a column of text."""
+
+    row: int  # among the rows of samples; a row that has only an event counts as the one before it
+    text: str
+    has_own_row: bool = False
+
+
+@dataclass
+class Body:
+    samples: np.ndarray  # rows by the columns that are channels, with room to spare until all is read
+    times: np.ndarray  # as the file gives them, or in seconds if that is as text
+    rows: int = 0
+    cells: dict[int, list[Cell]] = field(default_factory=dict)  # by column
+    is_cut_short: bool = False
+
+
+def _iterate_blocks(file: TextIO) -> Iterator[str]:
+    while block := file.read(_BLOCK_CHARACTERS):
+        yield block + file.readline(_BLOCK_CHARACTERS)
+
+
+def _parse_clock(texts: pd.Series) -> np.ndarray:
+    """Seconds, since 1970 or since midnight."""
+    first = texts.first_valid_index()
+    if first is not None and "-" not in texts[first]:
+        texts = "1970-01-01 " + texts
+    moments = pd.to_datetime(texts.str.replace(",", "."), format="ISO8601", utc=True, errors="coerce")
+    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+
+
+class BodyReader:
+    def __init__(self, head: Head, plan: Plan, most_rows: int) -> None:
+        self._head = head
+        self._plan = plan
+        self._channels = plan.find(Use.CHANNEL)
+        self._numeric = plan.find(Use.CHANNEL, Use.TIME)
+        self._least_width = max(plan.find(Use.CHANNEL, Use.TIME, Use.CLOCK), default=0) + 1
+        first_cells = "".join("".join(head.list_cells(index)) for index in self._numeric)
+        self._decimal = "," if first_cells.count(",") > first_cells.count(".") else "."
+        self._lines_read = head.lines_above
+        self._body = Body(np.empty((most_rows, len(self._channels)), np.float32), np.empty(most_rows))
+        self._body.cells = {index: [] for index in plan.find(Use.MARKER, Use.MARKER_TIME, Use.WORDS)}
+
+    def read(self, file: TextIO) -> Body:
+        for _ in range(self._head.lines_above):
+            file.readline()
+        for block in _iterate_blocks(file):
+            frame = self._parse_quickly(block)
+            self._add(self._parse_carefully(block) if frame is None else frame)
+            self._lines_read += block.count("\n")
+        body = self._body
+        body.samples = body.samples[: body.rows]
+        body.times = body.times[: body.rows]
+        return body
+
+    def _parse_quickly(self, block: str) -> pd.DataFrame | None:
+        """It has one more column than the file, which must stay empty."""
+        width = self._head.width
+        types: dict[int, object] = dict.fromkeys(range(width + 1), object)
+        types.update(dict.fromkeys(self._numeric, float))
+        if "\0" in block or "\x1a" in block:
+            return None
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(block.encode()),
+                sep=self._head.delimiter,
+                names=range(width + 1),
+                dtype=types,
+                decimal=self._decimal,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=_NO_VALUES,
+                low_memory=False,
+            )
+        except ValueError:
+            return None
+        is_too_wide = frame[width].notna().any() or not isinstance(frame.index, pd.RangeIndex)
+        has_every_cell = block.count(self._head.delimiter) >= len(frame) * (width - 1)
+        may_be_short = frame[self._least_width - 1].isna().any() and not has_every_cell
+        if is_too_wide or (may_be_short and self._has_short_line(block)):
+            return None
+        return frame
+
+    def _has_short_line(self, block: str) -> bool:
+        return any(line and line.count(self._head.delimiter) < self._least_width - 1 for line in block.split("\n"))
+
+    def _parse_carefully(self, block: str) -> pd.DataFrame:
+        head = self._head
+        lines = block.splitlines(keepends=True)
+        rows = []
+        for line, cells in split_rows(lines, head.delimiter):
+            if cells == head.raw_titles or cells[0].startswith(("%", "#")):
+                continue
+            if line == len(lines) and not block.endswith("\n") and len(cells) < self._least_width:
+                self._body.is_cut_short = True
+                continue
+            rows.append(self._parse_row(cells, self._lines_read + line))
+        frame = pd.DataFrame(rows, columns=range(head.width), dtype=object)
+        return frame.astype(dict.fromkeys(self._numeric, float))
+
+    def _parse_row(self, cells: list[str], line: int) -> list[float | str | None]:
+        """A row may leave out empty cells of text at its end, but no number."""
+        head = self._head
+        if any(cells[head.width :]) or len(cells) < self._least_width:
+            raise BciError(f"{head.path}, line {line}: {len(cells)} values for {head.width} columns. Mend that line.")
+        wrong_sign = "." if self._decimal == "," else ","  # it could only separate thousands
+        row: list[float | str | None] = []
+        for index, (column, cell) in enumerate(zip(self._plan.columns, cells + [""] * head.width)):
+            if not column.is_numeric:
+                row.append(cell or None)
+                continue
+            value = math.nan if cell.lower() in MISSING else parse_number(cell)
+            if value is None or wrong_sign in cell:
+                raise BciError(
+                    f'{head.path}, line {line}: "{cell[:40]}" in column "{column.title or index + 1}" is not a plain '
+                    "number. Use one decimal sign throughout, no thousands separators, and seconds for time."
+                )
+            row.append(value)
+        return row
+
+    def _add(self, frame: pd.DataFrame) -> None:
+        body = self._body
+        values = frame[self._channels].to_numpy(np.float32)
+        times = np.full(len(frame), np.nan)
+        for index in self._plan.find(Use.TIME):
+            times = frame[index].to_numpy(float)
+        for index in self._plan.find(Use.CLOCK):
+            times = _parse_clock(frame[index].str.strip())
+
+        is_event = frame[self._plan.find(Use.MARKER)].notna().any(axis=1).to_numpy()
+        is_sample = ~(np.isnan(values).all(axis=1) & (is_event | np.isnan(times)))
+        rows = np.maximum(body.rows + np.cumsum(is_sample) - 1, 0)
+        for index, cells in body.cells.items():
+            column = frame[index]
+            # Most rows of a marker column hold a zero, in one of a few spellings.
+            idle = [text for text in column.dropna().unique() if not text.strip() or parse_number(text) == 0]
+            filled = np.flatnonzero(column.notna() & ~column.isin(idle))
+            for place, text in zip(filled.tolist(), column.iloc[filled]):
+                cells.append(
+                    Cell(int(rows[place]), unicodedata.normalize("NFC", text.strip()), has_own_row=not is_sample[place])
+                )
+
+        stop = body.rows + int(is_sample.sum())
+        body.samples[body.rows : stop] = values[is_sample]
+        body.times[body.rows : stop] = times[is_sample]
+        body.rows = stop

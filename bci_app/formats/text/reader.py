@@ -1,0 +1,148 @@
+"""From a text file to its samples, stamps and markers."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bci_app.common import limits
+from bci_app.common.errors import BciError
+from bci_app.common.markers import Marker
+from bci_app.common.text import open_as_text
+from bci_app.formats import timing
+from bci_app.formats.events import MarkerSource
+from bci_app.formats.packing import open_unpacked
+from bci_app.formats.source import ReadOptions, Source
+from bci_app.formats.text.head import parse_number, read_head
+from bci_app.formats.text.makers import plan_columns
+from bci_app.formats.text.plan import UNIX_TIME_S, Plan, Use
+from bci_app.formats.triggers import read_trigger_line, spell_code
+from hardware.header import StreamHeader
+
+if TYPE_CHECKING:
+    from bci_app.formats.text.body import Body, Cell
+
+_SNIFFED_CHARACTERS = 400_000
+_LEAST_RATE_HZ = 5
+_ARRIVALS_TOLERANCE = 0.02  # of a rate that is measured from a computer's uneven times
+_DAY_S = 86_400
+
+
+def read_table(path: Path, options: ReadOptions) -> Source:
+    """The delimiter, the decimal sign and the role of each column are told from the file itself."""
+    from bci_app.formats.text.body import BodyReader  # pandas is slow to import
+
+    with open_unpacked(path, limits.TEXT_RECORDING_BYTES) as unpacked, open_as_text(unpacked.file, path) as file:
+        if unpacked.is_cut_short:
+            raise BciError(f"{path} is cut short. Copy it again, or unpack what there is of it.")
+        start = file.read(_SNIFFED_CHARACTERS)
+        lines = start.splitlines(keepends=True)
+        head = read_head(path, lines[:-1] if len(start) == _SNIFFED_CHARACTERS and len(lines) > 2 else lines)
+        plan = plan_columns(head)
+        line_count = start.count("\n") + 1
+        while block := file.read(_SNIFFED_CHARACTERS):
+            line_count += block.count("\n")
+        file.seek(0)
+        # A row of samples takes a character for each column at least.
+        body = BodyReader(head, plan, most_rows=min(line_count, unpacked.size // len(plan.columns) + 1)).read(file)
+
+    stamps, rate_hz = _find_stamps_and_rate(path, plan, body.times, options.rate_hz)
+    notes = []
+    breaks: list[int] = []
+    if plan.times_are_arrivals:
+        rate = timing.find_rate(path.name, rate_hz, stamps)
+        rate_hz = rate.hz
+        stamps, breaks = timing.steady(stamps, rate_hz)
+        if rate.doubt:
+            notes.append(rate.doubt)
+    notes += _describe_omissions(plan, body)
+
+    channels = [plan.columns[index] for index in plan.find(Use.CHANNEL)]
+    header = StreamHeader(
+        name=path.name,
+        rate_hz=rate_hz,
+        labels=tuple(column.label for column in channels),
+        types=tuple(column.kind for column in channels),
+        units=tuple(column.unit for column in channels),
+        former_labels=tuple(column.title or column.label for column in channels),
+    )
+    sources = [_read_marker_column(plan, body, index, stamps) for index in plan.find(Use.MARKER)]
+    return Source(header, body.samples, stamps, sources, breaks, notes)
+
+
+def _describe_omissions(plan: Plan, body: "Body") -> list[str]:
+    notes = []
+    for index in plan.find(Use.WORDS):
+        if body.cells[index]:
+            title = plan.columns[index].title or index + 1
+            notes.append(f'Column "{title}" holds no number, and was left out. If it holds markers, call it "marker".')
+    if body.is_cut_short:
+        notes.append("The last line is cut short, and was left out.")
+    return notes
+
+
+def _convert_to_seconds(plan: Plan, times: np.ndarray) -> np.ndarray:
+    """Unix time shows its unit by its size. A clock without a date starts again at midnight."""
+    (column,) = (plan.columns[index] for index in plan.find(Use.TIME, Use.CLOCK))
+    if column.use is Use.CLOCK:
+        return np.unwrap(times, period=_DAY_S) if times.max() < _DAY_S else times
+    if column.unit == "ms":
+        return times / 1000
+    while np.median(times) > 1000 * UNIX_TIME_S:
+        times = times / 1000
+    return times
+
+
+def _find_stamps_and_rate(path: Path, plan: Plan, times: np.ndarray, given_hz: float) -> tuple[np.ndarray, float]:
+    rate_hz = given_hz or plan.rate_hz
+    if not plan.find(Use.TIME, Use.CLOCK):
+        if not rate_hz:
+            raise BciError(f'{path} has no column called "time" or "timestamps". Add one in seconds, or pass --rate.')
+        return np.arange(len(times)) / rate_hz, rate_hz
+
+    if len(times) < 2 or not np.isfinite(times).all() or np.ptp(times) == 0:
+        raise BciError(f"{path} needs a time in every row, and times that rise. Mend the column or remove it.")
+    stamps = _convert_to_seconds(plan, times)
+    measured_hz = timing.measure_rate(stamps)
+    if not measured_hz >= _LEAST_RATE_HZ:
+        raise BciError(f"{path} would have {np.nan_to_num(measured_hz):.2g} rows a second. {plan.advice_if_slow}")
+    if plan.times_are_arrivals:
+        return stamps, rate_hz or timing.round_rate(measured_hz, _ARRIVALS_TOLERANCE)
+    return stamps, rate_hz or timing.round_rate(measured_hz)
+
+
+def _read_timed_events(codes: "list[Cell]", dates: "list[Cell]", stamps: np.ndarray) -> list[Marker]:
+    """A date of 0 counts as an empty cell, and so falls back on its row's time."""
+    dates_by_row = {cell.row: cell.text for cell in dates}
+    markers = []
+    for cell in codes:
+        texts = cell.text.split(":")
+        times = dates_by_row[cell.row].split(":") if cell.row in dates_by_row else [stamps[cell.row]] * len(texts)
+        markers += [Marker(float(time), text) for time, text in zip(times, texts, strict=True)]
+    return sorted(markers, key=lambda marker: marker.time)
+
+
+def _read_marker_column(plan: Plan, body: "Body", index: int, stamps: np.ndarray) -> MarkerSource:
+    """A text or a code that is held over several rows is one marker."""
+    cells = body.cells[index]
+    title = plan.columns[index].title
+    if index + 1 in plan.find(Use.MARKER_TIME):
+        return MarkerSource(title, "column", _read_timed_events(cells, body.cells[index + 1], stamps))
+
+    numbers = [parse_number(cell.text) for cell in cells]
+    is_mostly_filled = len(cells) > len(stamps) / 2
+    if is_mostly_filled and None not in numbers:  # it may rest at another value than zero
+        values = np.zeros(len(stamps))
+        values[[cell.row for cell in cells]] = numbers
+        return MarkerSource(title, "column", read_trigger_line(values, stamps))
+
+    markers = []
+    previous = (-2, "")
+    for cell, number in zip(cells, numbers):
+        text = cell.text if number is None else spell_code(number)
+        is_held = previous == (cell.row - 1, text) and not cell.has_own_row
+        if not is_held and not (number is not None and math.isnan(number)):
+            markers.append(Marker(float(stamps[cell.row]), text))
+        previous = (cell.row, text)
+    return MarkerSource(title, "column", markers)

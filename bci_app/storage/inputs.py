@@ -1,0 +1,91 @@
+"""What a command can be given: a session, a BIDS folder, or one recording."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bci_app.common.errors import BciError
+from bci_app.common.modes import Mode
+from bci_app.common.settings import Table
+from bci_app.common.text import read_text
+from bci_app.formats import bids
+from bci_app.formats.readers import read_recording
+from bci_app.formats.recording import Recording
+from bci_app.formats.source import ReadOptions
+from bci_app.storage.session import Session
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How one of our own recordings was made."""
+
+    mode: Mode
+    protocol: Table
+    rig: Table
+
+
+@dataclass(frozen=True)
+class Input:
+    session: Session | None
+    recordings: list[Recording]
+    origins: list[Origin | None]  # of each recording
+
+
+def _describe_origin(session: Session) -> Origin:
+    return Origin(session.info.mode, session.info.protocol, session.info.rig)
+
+
+def find_exported(run: Path, ending: str) -> Path | None:
+    """A file that our export keeps under sourcedata for this BIDS run."""
+    folders = run.absolute().parents
+    if len(folders) < 4:
+        return None
+    stem = run.name.rpartition("_eeg.")[0]
+    path = folders[3] / "sourcedata" / folders[2].name / folders[1].name / f"{stem}_{ending}"
+    return path if stem and path.is_file() else None
+
+
+def read_exported_origin(run: Path) -> Origin | None:
+    path = find_exported(run, "settings.json")
+    if path is None:
+        return None
+    try:
+        settings = json.loads(read_text(path))
+        return Origin(Mode(settings["mode"]), dict(settings["protocol"]), dict(settings["rig"]))
+    except (ValueError, KeyError, TypeError):
+        return None  # it is another program's
+
+
+def _read_run(run: Path, options: ReadOptions | None) -> Recording:
+    """Of our own exports the original is read, since only that has the time stamps."""
+    original = find_exported(run, "eeg.xdf") if read_exported_origin(run) else None
+    return replace(read_recording(original or run, options), name=run.name)
+
+
+def _read_bids(folder: Path, runs: list[Path], options: ReadOptions | None) -> Input:
+    subjects = sorted(set(map(bids.name_subject, runs)))
+    if len(subjects) > 1:
+        raise BciError(
+            f"{folder} holds {len(subjects)} people. Name one person's folder, such as {folder / subjects[0]}; "
+            "only bci evaluate takes them all."
+        )
+    return Input(None, [_read_run(run, options) for run in runs], [read_exported_origin(run) for run in runs])
+
+
+def read_input(path: str | Path, options: ReadOptions | None = None) -> Input:
+    """A session's parts, a person's BIDS runs, or a single file together with the session that it lies in, if any."""
+    path = Path(path)
+    if not path.is_dir():
+        recording = read_recording(path, options)
+        if path.name.startswith("recording") and (path.parent / "session.json").is_file():
+            session = Session.open(path.parent)
+            return Input(session, [recording], [_describe_origin(session)])
+        return Input(None, [recording], [read_exported_origin(path)])
+
+    if not (path / "session.json").exists() and (runs := bids.find_runs(path)):
+        return _read_bids(path, runs, options)
+    session = Session.open(path)
+    recordings = session.recordings()
+    if not recordings:
+        raise BciError(f"{path} holds no recording: the session ended before any EEG came. Resume it.")
+    return Input(session, recordings, [_describe_origin(session)] * len(recordings))
