@@ -1,4 +1,4 @@
-"""Each paper's method beside auto with dynamic stopping, on simulated people of typical attention.
+"""Decoders under one stopping rule, and rules under one decoder, on simulated people of typical attention.
 
 python -m benchmarks.simulated attention|fingers|intention [PEOPLE]
 """
@@ -14,40 +14,46 @@ from bci_app.storage.attempts import Attempt
 from bci_app.workflows import models, sessions
 from tests.support import protocol, records, setup
 
-# The published decoder, the trials for both, and the longest stimulation with stopping.
+# The protocol, the published decoder, the online blocks, and the longest stimulation with stopping.
 RUNS = {
-    "attention": ("attention-audio", "fft-lda", {"online_blocks": 2}, 12.6),
-    "fingers": ("fingers", "swlda", {"online_blocks": 4}, 57.6),
-    "intention": ("intention", "eegnet", {"online_blocks": 5}, 60.0),
+    "attention": ("attention-audio", "fft-lda", 2, 12.6),
+    "fingers": ("fingers", "swlda", 4, 57.6),
+    "intention": ("intention", "eegnet", 5, 60.0),
 }
 
 
-def one_person(paradigm: str, person: int) -> list[list[Attempt]]:
-    name, decoder, trials, longest_s = RUNS[paradigm]
+def list_rules(longest_s: float) -> dict[str, dict]:
+    sure = {"accuracy": 0.9, "longest_s": longest_s}
+    return {
+        "fixed length": {"accuracy": 0},
+        "90 % sure or undecided": sure,
+        "90 % sure or the best guess": {**sure, "undecided": False},
+    }
+
+
+def run_person(paradigm: str, person: int) -> dict[tuple[str, str], list[Attempt]]:
+    """By decoder and rule. Both decoders learn from the same calibration."""
+    name, published, blocks, longest_s = RUNS[paradigm]
+    attempts = {}
     with tempfile.TemporaryDirectory() as folder:
-        rig, who = setup(Path(folder), attention=1), f"P{person}"
-        calibrated = sessions.calibrate(protocol(name), who, rig, person)
-        published = models.train_from([calibrated.session.folder], decoding={"decoder": decoder})
-        stopping = {"accuracy": 0.9, "longest_s": longest_s}
-        runs = [(published, {"accuracy": 0}), (calibrated.model, {"accuracy": 0}), (calibrated.model, stopping)]
-        runs.append((calibrated.model, {**stopping, "undecided": False}))
-        return [
-            records(
-                sessions.online(model, who, rig, protocol(name, **trials, stopping=rule), seed=100 + person).session
-            )
-            for model, rule in runs
-        ]
+        rig = setup(Path(folder), attention=1)
+        who = f"P{person}"
+        session = sessions.calibrate(protocol(name), who, rig, person, train=False).session
+        for decoder in (published, "auto"):
+            model = models.train_from([session.folder], decoding={"decoder": decoder})
+            for title, rule in list_rules(longest_s).items():
+                chosen = protocol(name, online_blocks=blocks, stopping=rule)
+                attempts[decoder, title] = records(sessions.online(model, who, rig, chosen, seed=100 + person).session)
+    return attempts
 
 
 def main(paradigm: str, people: int) -> None:
-    results = zip(*Parallel(-1)(delayed(one_person)(paradigm, person) for person in range(people)))
+    results = Parallel(-1)(delayed(run_person)(paradigm, person) for person in range(people))
     print(f"{paradigm}, {people} simulated people")
-    for name, runs in zip(
-        ("published", "auto, fixed length", "auto, 90 % or undecided", "auto, 90 % or best guess"), results
-    ):
-        score = score_online([record for run in runs for record in run])
+    for method in results[0]:
+        score = score_online([attempt for person in results for attempt in person[method]])
         print(
-            f"  {name}: {score.correct} of {score.decided} right, {score.undecided} undecided, "
+            f"  {', '.join(method)}: {score.correct} of {score.decided} right, {score.undecided} undecided, "
             f"{score.seconds_a_trial:.1f} s of stimulation, {score.bits_wall:.2f} bits/min on the wall clock"
         )
 

@@ -1,4 +1,4 @@
-"""Time and peak memory for opening 200 MB text recordings, beside `pandas.read_csv`. Each runs in a new process."""
+"""Time and peak memory for opening 200 MB text recordings, beside `pandas.read_csv`. Best of three new processes."""
 
 import subprocess
 import sys
@@ -49,6 +49,6 @@ if __name__ == "__main__":
         for layout in LAYOUTS:
             path = Path(folder) / "recording.csv"
             write(path, layout)
-            ours_s, ours_mb = measure("readers.read_recording(sys.argv[1])", path)
-            pandas_s, _ = measure("pandas.read_csv(sys.argv[1], comment='%')", path)
+            ours_s, ours_mb = min(measure("readers.read_recording(sys.argv[1])", path) for _ in range(3))
+            pandas_s, _ = min(measure("pandas.read_csv(sys.argv[1], comment='%')", path) for _ in range(3))
             print(f"{layout}: {ours_s:.1f} s, {ours_s / pandas_s:.2f} times pandas; {ours_mb:.0f} MB at the peak")

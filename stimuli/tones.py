@@ -4,7 +4,7 @@ Samples are mono unless a shape is given, and 1 is full scale.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,12 +21,19 @@ def apply_ramps(samples: np.ndarray, ramp_s: float, rate_hz: int) -> np.ndarray:
 
 
 def note(
-    pitch_hz: float, modulation_hz: float, frames: int, rate_hz: int, harmonics: int = 1, ramp_s: float = 0.01
+    pitch_hz: float,
+    modulation_hz: float,
+    frames: int,
+    rate_hz: int,
+    harmonics: int = 1,
+    ramp_s: float = 0.01,
+    start_s: float = 0.0,
 ) -> np.ndarray:
     """A tone of `frames` samples at an RMS of `NOTE_RMS`.
 
     Harmonic h has 1/h of the first one's amplitude; those that the rate cannot carry are left out. The envelope is a
     squared sine, which goes from silence to full and back `modulation_hz` times a second. With 0 the tone is steady.
+    The envelope is taken up `start_s` after its own start.
     """
     time_s = np.arange(frames) / rate_hz
     wave = np.sin(2 * np.pi * pitch_hz * time_s)
@@ -35,10 +42,13 @@ def note(
         if upper_sideband_hz < rate_hz / 2:
             wave += np.sin(2 * np.pi * harmonic * pitch_hz * time_s) / harmonic
     if modulation_hz:
-        wave *= np.sin(np.pi * modulation_hz * time_s) ** 2
+        wave *= np.sin(np.pi * modulation_hz * (start_s + time_s)) ** 2
     wave = apply_ramps(wave, ramp_s, rate_hz)
     rms = np.sqrt(np.mean(wave**2))
     return (wave * NOTE_RMS / rms).astype(np.float32)
+
+
+_make_note = lru_cache(128)(note)  # every trial is made of the same few dozen
 
 
 def train(
@@ -48,16 +58,20 @@ def train(
     rate_hz: int,
     harmonics: int = 1,
     ramp_s: float = 0.01,
+    *,
+    restarts: bool = False,
 ) -> np.ndarray:
-    """One `note` for each pitch, back to back, each starting on the sample nearest to its time."""
+    """One `note` for each pitch, back to back, each starting on the sample nearest to its time.
 
-    @cache  # a train repeats a few notes many times
-    def make_note(pitch_hz: float, frames: int) -> np.ndarray:
-        return note(pitch_hz, modulation_hz, frames=frames, rate_hz=rate_hz, harmonics=harmonics, ramp_s=ramp_s)
+    The modulation runs on across the notes, unless it `restarts` with each.
+    """
 
-    edges = np.round(np.arange(len(pitches_hz) + 1) * note_s * rate_hz).astype(int)
-    lengths = np.diff(edges).tolist()
-    return np.concatenate([make_note(pitch_hz, frames) for pitch_hz, frames in zip(pitches_hz, lengths)])
+    edges = np.round(np.arange(len(pitches_hz) + 1) * note_s * rate_hz).astype(int).tolist()
+    notes = []
+    for pitch_hz, first, stop in zip(pitches_hz, edges, edges[1:]):
+        start_s = 0.0 if restarts else first / rate_hz
+        notes.append(_make_note(pitch_hz, modulation_hz, stop - first, rate_hz, harmonics, ramp_s, start_s))
+    return np.concatenate(notes)
 
 
 def place_on_outputs(*columns: np.ndarray | None) -> np.ndarray:

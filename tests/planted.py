@@ -58,6 +58,7 @@ class Planted:
         self.attempts = []
         self.onsets_s = []
         self.now_s = 4.0
+        self.block = 1
 
     def mark(self, text, after_s=0.0):
         self.markers.append(Marker(self.now_s + after_s, text))
@@ -106,7 +107,7 @@ class Planted:
             {
                 "kind": "trial",
                 "trial": number,
-                "block": 1,
+                "block": self.block,
                 "condition": condition,
                 "options": len(options),
                 "target": target,
@@ -126,14 +127,14 @@ class Planted:
         samples = self.samples[:count].astype(np.float32)
         return Recording("planted", self.channels, RATE_HZ, samples, self.stamps[:count], tuple(self.markers))
 
-    def save(self, root, protocol, *, participant="P1", day=1, mode="calibration"):
+    def save(self, root, protocol, *, participant="P1", day=1, minute=0, mode="calibration"):
         """Write a session folder below `root`. `protocol` is the text of a protocol file."""
-        folder = root / participant / f"day{day}"
+        folder = root / participant / (f"day{day}-{minute}" if minute else f"day{day}")
         folder.mkdir(parents=True)
         (folder / "protocol.toml").write_text(protocol, encoding="utf-8")
         info = json.loads(_SAMPLE_SESSION.read_text(encoding="utf-8"))
         info["participant"] = participant
-        info["started"] = f"2024-01-{day:02}T12:00:00+00:00"
+        info["started"] = f"2024-01-{day:02}T12:{minute:02}:00+00:00"
         info["mode"] = mode
         info["protocol"] = tomllib.loads(bci("protocol", folder / "protocol.toml"))
         (folder / "session.json").write_text(json.dumps(info), encoding="utf-8")
@@ -188,7 +189,9 @@ def _pack_texts(number, name, kind, markers):
 
 def _pack_eeg(number, recording):
     width = len(recording.channels)
-    channels = "".join(f"<channel><label>{name}</label><unit>uV</unit></channel>" for name in recording.channels)
+    channels = "".join(
+        f"<channel><label>{name}</label><type>EEG</type><unit>uV</unit></channel>" for name in recording.channels
+    )
     description = (
         f"<name>planted</name><type>EEG</type><channel_count>{width}</channel_count>"
         f"<nominal_srate>{recording.rate_hz}</nominal_srate><channel_format>float32</channel_format>"

@@ -67,7 +67,12 @@ def cut_epochs(recordings: Sequence[Recording], protocol: Protocol) -> OfflineEp
     return OfflineEpochs(examples, steps.rate_hz)
 
 
-def mask_within_three_sd(epochs: np.ndarray) -> np.ndarray:
-    """For epochs by channels by samples: which have a peak within 3 SD of the mean peak."""
+def mask_within_three_sd(epochs: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """For epochs by channels by samples: which have a peak within 3 SD of the mean peak of their own class."""
     peaks = np.abs(epochs).max(axis=(1, 2))
-    return np.abs(peaks - peaks.mean()) <= 3 * peaks.std()
+    is_within = np.ones(len(peaks), bool)
+    for label in np.unique(labels):
+        theirs = peaks[labels == label]
+        if len(theirs) > 1:
+            is_within[labels == label] = np.abs(theirs - theirs.mean()) <= 3 * theirs.std(ddof=1)
+    return is_within

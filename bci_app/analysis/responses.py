@@ -1,6 +1,6 @@
 """Evoked responses and spectra of labelled epochs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,22 +11,30 @@ from bci_app.decoding.collecting import collect
 from bci_app.decoding.examples import Examples
 from bci_app.decoding.pulse_delay import measure_pulse_delays
 from bci_app.formats.recording import Recording
+from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Evidence, Protocol
 from bci_app.signal.preprocessing import Preprocessing
 
 P300_S = (0.25, 0.5)
-BANDS_HZ = {"alpha": (8, 12), "gamma": (30, 48)}
+BANDS_HZ = {"alpha": (8, 12), "gamma": (30, 50)}
 BASELINE_START_S = -0.2
-_MOST_RATE_HZ = 125.0
+_MOST_RATE_HZ = 250.0
 _KEPT_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class View:
-    """Epochs for looking at, at 125 Hz or less, and how they were made."""
+    """Epochs for looking at, at 250 Hz or less, and how they were made."""
 
     examples: Examples
     steps: Preprocessing
+
+
+class _ZeroPhase(Preprocessing):
+    """Forwards and then backwards, so that no peak is delayed. It looks ahead, and so serves figures only."""
+
+    def _filter(self, sections: np.ndarray, data: np.ndarray) -> np.ndarray:
+        return signal.sosfiltfilt(sections, data, padtype="even", padlen=data.shape[1] - 1)
 
 
 class Peak(NamedTuple):
@@ -37,7 +45,7 @@ class Peak(NamedTuple):
 def _cut(
     recordings: Sequence[Recording], protocol: Protocol, mains_hz: float, band_hz: tuple[float, float], start_s: float
 ) -> View:
-    steps = Preprocessing(
+    steps = _ZeroPhase(
         band_hz=band_hz,
         rate_hz=min(_MOST_RATE_HZ, *(recording.rate_hz for recording in recordings)),
         window_s=(start_s, protocol.decoding.window_s[1]),
@@ -61,6 +69,12 @@ def _view_evoked(recordings: Sequence[Recording], protocol: Protocol, mains_hz: 
     epochs -= epochs[..., (times >= BASELINE_START_S) & (times < 0)].mean(axis=2, keepdims=True)
     swings = np.ptp(epochs, axis=2).max(axis=1)
     return replace(view, examples=view.examples.where(swings <= np.quantile(swings, _KEPT_SHARE)))
+
+
+def cut_tagged_words(recordings: Sequence[Recording], protocol: Protocol, mains_hz: float) -> View:
+    """The last second of each word, with the tags' rates left in."""
+    in_word = with_overrides(protocol, decoding={"window_s": (-1.0, 0.01)})
+    return _cut(recordings, in_word, mains_hz, band_hz=(4.0, 110.0), start_s=-1.0)
 
 
 _VIEWS = {Evidence.SUSTAINED: _view_rhythms, Evidence.EVENT_RELATED: _view_evoked}
@@ -91,11 +105,11 @@ def compute_spectra_db(epochs: np.ndarray, rate_hz: float) -> tuple[np.ndarray, 
     return hz[inside], 10 * np.log10(power[..., inside] + 1e-12)
 
 
-def average_in_bands(values: np.ndarray, hz: np.ndarray) -> dict[str, np.ndarray]:
-    """From channels by frequencies to each channel's mean, for those of `BANDS_HZ` that `hz` reaches."""
+def reduce_in_bands(values: np.ndarray, hz: np.ndarray, reduce: Callable = np.mean) -> dict[str, np.ndarray]:
+    """From channels by frequencies to each channel's mean or maximum, for those of `BANDS_HZ` that `hz` reaches."""
     means = {}
     for band, (low_hz, high_hz) in BANDS_HZ.items():
         inside = (hz >= low_hz) & (hz <= high_hz)
         if inside.any():
-            means[band] = values[:, inside].mean(axis=1)
+            means[band] = reduce(values[:, inside], axis=1)
     return means

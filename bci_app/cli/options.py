@@ -47,6 +47,9 @@ Seed = Annotated[int | None, Option(min=0, help="Fixes the order of trials.")]
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated participant and no real device.")]
 Fast = Annotated[bool, Option("--fast", help="Simulate on a virtual clock, without waiting.")]
 Attention = Annotated[float, Option(min=0, max=10, help="Of the simulated participant: 0 none, 1 typical, 3 good.")]
+Day = Annotated[
+    int, Option(min=0, help="Of the simulated participant: after day 0 the cap shifts and attention lapses.")
+]
 Faults = Annotated[list[str] | None, Option("--fault", help="Stage a simulated fault, such as gap@30+2 or rail:Pz.")]
 FromConsole = Annotated[bool, Option("--from-console", hidden=True)]
 Blocks = Annotated[int | None, Option(min=1, help="Fewer or more blocks than the protocol has.")]
@@ -65,6 +68,7 @@ class LabOptions:
     simulate: Simulate = False
     fast: Fast = False
     attention: Attention = 1.0
+    day: Day = 0
     faults: Faults = None
     from_console: FromConsole = False
 

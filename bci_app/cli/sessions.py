@@ -49,6 +49,7 @@ def calibrate(
     participant: o.Participant,
     decoder: o.Decoder = None,
     pool: Annotated[list[Path] | None, Option(metavar="SESSION", help="Also train on this earlier session.")] = None,
+    free: Annotated[bool, Option("--free", help="For free or eyes-free use: no cue differs by needing a key.")] = False,
     trials: o.TrialOptions,
     lab: o.LabOptions,
 ) -> None:
@@ -60,6 +61,8 @@ def calibrate(
     chosen = with_overrides(
         load_protocol(protocol), blocks=trials.blocks, decoding={"decoder": decoder}, **trials.to_overrides()
     )
+    if free:
+        chosen = chosen.for_free_use()
     setup = setups.make_setup(lab)
     setups.summarise(sessions.calibrate(chosen, participant, setup, seed=trials.seed, pool=pool or ()), setup)
 
@@ -132,6 +135,7 @@ def resume(
         simulate=session.info.is_simulated,
         fast=fast,
         attention=1.0 if attention is None else attention,
+        day=session.info.simulated_day,
         faults=faults,
         from_console=from_console,
     )

@@ -19,7 +19,7 @@ def make_setup(options: LabOptions, rig: Rig | None = None) -> Setup:
     simulation = None
     if options.is_simulated:
         faults = tuple(map(Fault.parse, options.faults or ()))
-        simulation = Simulation(Traits(options.attention), Build(faults=faults), fast=options.fast)
+        simulation = Simulation(Traits(options.attention, day=options.day), Build(faults=faults), fast=options.fast)
     rig = rig or load_rig(options.rig)
     rig = rig.with_overrides(
         lsl={"network": options.network or rig.lsl.network},

@@ -50,6 +50,7 @@ def simulate(
     protocol: o.ProtocolName = "attention",
     *,
     attention: o.Attention = 1.0,
+    day: o.Day = 0,
     name: Annotated[str, Option(help="Of the stream.")] = "Android_EEG_simulated",
     cap: Annotated[str, Option(help="A, B or C.")] = "A",
     channels: Annotated[int, Option(min=24, max=34, help="Those after the 24th are motion channels.")] = 27,
@@ -83,7 +84,7 @@ def simulate(
         resting_eeg = publishing.make_background(recording)
     staged = tuple(map(Fault.parse, faults or ()))
     build = Build(name=name, channels=labels, motion_channels=channels - 24, rate_hz=rate, faults=staged)
-    traits = Traits(attention=attention, seed=seed, run=int(time.time()))
+    traits = Traits(attention=attention, day=day, seed=seed, run=int(time.time()))
     lsl.library(network=network)
     say(f'Publishing the simulated stream "{name}". Ctrl-C ends.')
     with suppress(KeyboardInterrupt):

@@ -66,14 +66,23 @@ def evaluate(
 @app.command()
 def simulate_study(
     protocol: o.ProtocolName = "attention",
+    *,
     sessions: Annotated[Path, Option(help="Where the sessions go.")] = Path("sessions/simulated-study"),
     people: Annotated[int, Option(min=1, max=1000)] = 12,
     days: Annotated[int, Option(min=1, max=100, help="Sessions for each person.")] = 1,
     attention: o.Attention = 1.0,
     gains: Annotated[list[str] | None, Option("--gain", metavar="CONDITION=FACTOR", help="Plant a difference.")] = None,
+    tag_response: Annotated[
+        float, Option(min=0, max=100, metavar="MICROVOLTS", help="Plant a response at the tag's rate to target words.")
+    ] = 0,
+    lapses: Annotated[
+        float | None, Option(min=0, max=1, help="The share of trials without attention.  [default: 0, later days 0.1]")
+    ] = None,
+    online: Annotated[bool, Option("--online", help="Follow each calibration with a cued online run.")] = False,
 ) -> None:
     """Record calibration sessions of simulated people, on the virtual clock."""
     from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.simulation.participant import Traits
     from bci_app.workflows import studies
 
     chosen = load_protocol(protocol)
@@ -85,10 +94,9 @@ def simulate_study(
             raise BciError(f"Write --gain like {conditions[0]}=1.5. The conditions are: {', '.join(conditions)}.")
         planted[name] = float(factor)
     with progress_bar("Simulating") as progress:
-        studies.simulate_study(
-            chosen, sessions, people=people, days=days, attention=attention, gains=planted, progress=progress
-        )
+        traits = Traits(attention, condition_gains=planted, tag_uv=tag_response, lapses=lapses)
+        studies.simulate_study(chosen, sessions, studies.Design(people, days, traits, goes_online=online), progress)
     say(
-        f"{people * days} simulated sessions are in {sessions}.",
+        f"The simulated sessions are in {sessions}.",
         f"Next: bci evaluate {quote_argument(str(sessions))} --repeats 20",
     )

@@ -218,7 +218,7 @@ def validate_settings(model: type[S], source: str, *layers: Mapping[str, Any]) -
         if isinstance(field.default, Settings):  # a table that is given in part keeps the rest of this default
             data[name] = field.default.model_dump()
     for layer in layers:
-        _refuse_later_format(layer, source)
+        _refuse_later_format(layer, model, source)
         data = merge_tables(data, respell(layer, model, source))
     try:
         return model.model_validate(data)
@@ -226,9 +226,10 @@ def validate_settings(model: type[S], source: str, *layers: Mapping[str, Any]) -
         raise BciError(f"{source}: {_list_problems(error)}") from error
 
 
-def _refuse_later_format(layer: Mapping[str, Any], source: str) -> None:
-    version = next((value for key, value in layer.items() if key.lower() == "format"), SETTINGS_FORMAT)
-    if isinstance(version, int) and version > SETTINGS_FORMAT:
+def _refuse_later_format(layer: Mapping[str, Any], model: type[Settings], source: str) -> None:
+    newest = model.model_fields["format"].default if "format" in model.model_fields else SETTINGS_FORMAT
+    version = next((value for key, value in layer.items() if key.lower() == "format"), newest)
+    if isinstance(version, int) and version > newest:
         raise BciError(f"{source} has format {version}, from a later release. Update this program.")
 
 

@@ -1,4 +1,4 @@
-"""Asking whether the eyes or the muscles alone would decode as well as the whole EEG."""
+"""What a decoder may have learned in place of attention: the eyes, the muscles, or a hand that is about to answer."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
 
+from bci_app.common.markers import Verb, parse
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.decoders import fit_preprocessing, make_estimator
 from bci_app.decoding.estimators.base import Estimator, to_two_columns
@@ -20,6 +21,10 @@ from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import NEAR_EYES
 from bci_app.signal.preprocessing import Preprocessing
 
+KEYS_DIFFER = (
+    "Only some cues asked for a key in this calibration, so the model may have learned the hand getting ready, which "
+    "free or eyes-free use lacks. For such use, calibrate with --free."
+)
 _MUSCLE_HZ = (30.0, 95.0)
 _AS_GOOD = 0.9  # of the whole's AUC above one half
 
@@ -71,6 +76,21 @@ def _list_rivals(recordings: Sequence[Recording], protocol: Protocol, steps: Pre
             examples=collect(recordings, protocol, replace(steps, band_hz=_MUSCLE_HZ)),
             estimator=_Loudness(),
         )
+
+
+def do_keys_differ(recordings: Sequence[Recording]) -> bool:
+    """Whether a key was asked for after the sustained trials of some classes, and never after those of another."""
+    cued = set()
+    asked = set()
+    for recording in recordings:
+        latest = None
+        for meaning in (parse(marker.text) for marker in recording.markers):
+            if meaning.verb == Verb.ATTEND and meaning.word:
+                latest = meaning.word
+                cued.add(latest)
+            elif meaning.verb == Verb.QUESTION and latest:
+                asked.add(latest)
+    return bool(asked) and asked != cued
 
 
 def warn_of_confounds(

@@ -4,11 +4,12 @@ A new decoder is an estimator, a row of `_DECODERS`, and its name in `paradigms.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.auto_erp import AutoErp
 from bci_app.decoding.estimators.auto_sustained import AutoSustained
+from bci_app.decoding.estimators.auto_tagged import AutoTagged
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.estimators.eegnet import EegNet, require_torch
 from bci_app.decoding.estimators.fft_lda import FftLda
@@ -20,10 +21,11 @@ from bci_app.signal.preprocessing import Preprocessing
 
 # By the name under which a model file stores each.
 ESTIMATORS: dict[str, type[Estimator]] = {
-    estimator.__name__: estimator for estimator in (AutoErp, AutoSustained, EegNet, FftLda, StepwiseLda)
+    estimator.__name__: estimator for estimator in (AutoErp, AutoSustained, AutoTagged, EegNet, FftLda, StepwiseLda)
 }
 BASELINE_START_S = -0.2
 _SHORTEST_LOOK_S = 0.6
+_LOWEST_TAG_HZ = 25.0
 _Maker = Callable[[Protocol, Preprocessing, str], Estimator]  # the text is the condition
 
 
@@ -45,8 +47,22 @@ def _make_auto_erp(protocol: Protocol, steps: Preprocessing, condition: str) -> 
 
 
 def _make_auto_sustained(protocol: Protocol, steps: Preprocessing, condition: str) -> Estimator:
-    rhythms = tuple(astuple(rhythm) for rhythm in protocol.rhythms(condition))
-    return AutoSustained(steps.rate_hz, start_s=steps.window_s[0], rhythms=rhythms)
+    rhythms = protocol.rhythms(condition)
+    plain = tuple((rhythm.note_s, rhythm.change_s, rhythm.modulations_hz) for rhythm in rhythms)
+    restarts = any(rhythm.restarts for rhythm in rhythms)
+    return AutoSustained(steps.rate_hz, start_s=steps.window_s[0], rhythms=plain, restarts=restarts)
+
+
+def _list_tags_hz(protocol: Protocol) -> list[float]:
+    """The rate that is heard, and half of it, which is the modulator's own where that runs from -1 to 1."""
+    heard_hz = set(protocol.list_tag_rates().values())
+    halves_hz = {hz / 2 for hz in heard_hz if hz > 2 * _LOWEST_TAG_HZ + 10}
+    return sorted(heard_hz | halves_hz)
+
+
+def _make_auto_tagged(protocol: Protocol, steps: Preprocessing, condition: str) -> Estimator:
+    carried_hz = tuple(hz for hz in _list_tags_hz(protocol) if hz < 0.45 * steps.rate_hz)
+    return AutoTagged(steps.rate_hz, steps.window_s[0], carried_hz or (0.25 * steps.rate_hz,))
 
 
 def _check_p300_window(protocol: Protocol) -> None:
@@ -106,6 +122,9 @@ def _find_decoder(protocol: Protocol) -> _Decoder:
     name = protocol.decoding.decoder
     if name not in suitable:
         raise BciError(f'Decoder {name} does not suit "{protocol.name}". Use one of: {", ".join(suitable)}.')
+    if name == "auto" and (tags_hz := _list_tags_hz(protocol)):
+        high_hz = max(1.15 * tags_hz[-1], _LOWEST_TAG_HZ)
+        return replace(suitable[name], band_hz=(0.5, high_hz), epoch_hz=2.5 * high_hz, make=_make_auto_tagged)
     return suitable[name]
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.collecting import collect
-from bci_app.decoding.confounds import compute_mean_auc, warn_of_confounds
+from bci_app.decoding.confounds import KEYS_DIFFER, compute_mean_auc, do_keys_differ, warn_of_confounds
 from bci_app.decoding.decoders import fit_preprocessing, list_looks, make_estimator
 from bci_app.decoding.estimators.base import PROGRESS
 from bci_app.decoding.examples import Examples, split_by_condition
@@ -141,6 +141,8 @@ def train(
     warnings = [f"There is no model for {condition}: {reason}." for condition, reason in shortages.items()]
     on_these_channels = with_overrides(protocol, decoding={"channels": examples.channels})
     warnings += warn_of_confounds(recordings, on_these_channels, mains_hz, significant_aucs)
+    if do_keys_differ(recordings):
+        warnings.append(KEYS_DIFFER)
     verdict = make_verdict(protocol, results, examples.lost, warnings)
     if protocol.pulses():
         verdict["eeg_delay_s"] = float(np.median(steps.pulse_delays_s)) if steps.pulse_delays_s else None

@@ -93,12 +93,17 @@ def load_protocol(name: str | Path) -> Protocol:
         raise BciError(f'"{name}" is neither a file nor a built-in protocol. Those are: {", ".join(built_in())}.')
     table = _read_file(path)
     protocol = protocol_from_table(table, str(path))
-    return validate_settings(type(protocol), str(path), table, protocol.read_files(path.parent))
+    return validate_settings(
+        type(protocol), str(path), protocol.model_dump(mode="json"), protocol.read_files(path.parent)
+    )
 
 
 def protocol_from_table(table: Table, source: str) -> Protocol:
     """From the settings as a session or a model stores them. `source` names that file in an error."""
-    return validate_settings(_find_class(str(table.get("paradigm")), source), source, table)
+    subclass = _find_class(str(table.get("paradigm")), source)
+    if table.get("format") == 1:
+        return validate_settings(subclass, source, subclass.format_1_settings, table, {"format": 2})
+    return validate_settings(subclass, source, table)
 
 
 def _drop_unset(table: Mapping[str, object]) -> Table:

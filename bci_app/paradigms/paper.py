@@ -23,13 +23,28 @@ class TagStudy:
 
 
 @dataclass(frozen=True)
+class BehaviourSplit:
+    """A paper that groups its people by their share of right answers in one condition."""
+
+    condition: str
+    share: float
+
+
+def name_block_method(decoder: str) -> str:
+    """The method name of a decoder that is trained on one block and tested on the next."""
+    return f"{decoder}, test block"
+
+
+@dataclass(frozen=True)
 class Paper:
     decoders: tuple[str, ...] = ()  # that `bci evaluate` compares by default; empty takes those usual for the evidence
     figures: tuple[PaperFigure, ...] = ()
     note: str = ""  # on where the figures come from
     windows: Mapping[str, str] = field(default_factory=dict)  # by decoder, the windows that a session's report compares
     windows_caption: str = ""
+    channels: tuple[str, ...] = ()  # on which it trains those windows on one block, and tests them on the next
     tag_study: TagStudy | None = None
+    behaviour_split: BehaviourSplit | None = None
 
     def find_figure(self, condition: str, method: str) -> str | None:
         for figure in self.figures:

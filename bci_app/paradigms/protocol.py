@@ -14,7 +14,7 @@ from bci_app.common import limits
 from bci_app.common.errors import BciError
 from bci_app.common.markers import MarkerMap, Verb
 from bci_app.common.modes import Mode
-from bci_app.common.settings import SETTINGS_FORMAT, Settings, setting
+from bci_app.common.settings import Settings, setting
 from bci_app.paradigms import responses
 from bci_app.paradigms.paper import Paper
 from bci_app.paradigms.responses import Brain, Occasion
@@ -67,6 +67,12 @@ class Stopping(Settings):
         """Whether a trial may end early, so that a paradigm can plan it longer than its fixed length."""
         return self.accuracy > 0
 
+    def describe(self) -> str:
+        text = "fixed length"
+        if self.is_adaptive:
+            text = f"{100 * self.accuracy:g}% sure, or {'undecided' if self.undecided else 'the best guess'}"
+        return f"{text}, within {self.longest_s:g} s" if self.longest_s else text
+
 
 class Feedback(Settings):
     seconds: float = setting(1.0, "how long a decision is shown", ge=0, le=60)
@@ -84,6 +90,14 @@ class Rhythm:
     note_s: float
     change_s: float
     modulations_hz: tuple[float, ...]
+    restarts: bool = False  # the modulation does, with each note
+
+    @property
+    def lines_hz(self) -> tuple[float, ...]:
+        """Where the modulations show in a spectrum. What restarts can only have lines at multiples of the note rate."""
+        if not self.restarts:
+            return self.modulations_hz
+        return tuple(round(hz * self.note_s) / self.note_s for hz in self.modulations_hz)
 
 
 @dataclass(frozen=True)
@@ -104,8 +118,9 @@ class Protocol(Settings):
     paper: ClassVar[Paper] = Paper()
     demo_settings: ClassVar[Mapping[str, object]] = {}  # what keeps the demo's online part to about a minute
     simulated_p300_uv: ClassVar[float] = 6.3
+    format_1_settings: ClassVar[Mapping[str, object]] = {}  # what a file of that format means by leaving them out
 
-    format: Literal[1] = setting(SETTINGS_FORMAT, "the version of this file format")
+    format: Literal[2] = setting(2, "the version of this file format")
     paradigm: str = setting("", "attention, fingers, intention, external-erp or external-sustained")
     name: str = setting("", "names the session folders")
     decoding: Decoding = Decoding()
@@ -137,6 +152,10 @@ class Protocol(Settings):
 
     def rhythms(self, condition: str) -> tuple[Rhythm, ...]:
         return ()
+
+    def list_tag_rates(self) -> dict[str, float]:
+        """By condition, the rate in Hz at which the brain may follow a stimulus that ends at its marker."""
+        return {}
 
     def idle_limit_s(self) -> float:
         """After this long without a stimulus, another program's trial is over."""
@@ -173,6 +192,14 @@ class Protocol(Settings):
 
     def online_mode(self, wanted: Mode) -> Mode:
         return wanted
+
+    def for_free_use(self) -> Self:
+        """A calibration that leaves out whatever free or eyes-free use will lack."""
+        return self
+
+    def with_stimuli_of(self, other: "Protocol") -> Self:
+        """With whatever must stay as it was when a model was calibrated, or a session recorded."""
+        return self
 
     def limited_to(self, conditions: tuple[str, ...]) -> Self:
         """The protocol without the conditions that a model lacks."""

@@ -44,6 +44,7 @@ class Occasion:
     attention: float  # 1 is like the papers' participants, and 0 is none
     felt: bool  # false after a pulse below their threshold
     random: np.random.Generator
+    tag_uv: float = 0.0  # a planted response to the tag of an attended word
 
     @property
     def is_attended(self) -> bool:

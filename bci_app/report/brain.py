@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_app.analysis import responses
 from bci_app.analysis.reliance import measure_reliance
+from bci_app.analysis.tag_response import TagResponse
 from bci_app.common.markers import TARGET
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.examples import Examples, split_by_condition
@@ -14,10 +15,14 @@ from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.report import plots
-from bci_app.report.page import Picture, Section, Table, format_number
+from bci_app.report.page import Picture, Section, Table, format_number, format_p
 
 _MICROVOLTS = "\u00b5V"
 _MOST_CLASSES = 6
+TAG_LEVEL = (
+    "Power at the tag's rate in the last second of each word, over that 2 to 4 Hz to either side. "
+    "Raw words have no tag, and are the control."
+)
 
 
 def _choose_plotted_channels(channels: Sequence[str]) -> list[int]:
@@ -44,14 +49,19 @@ def _draw_evoked(targets: np.ndarray, others: np.ndarray, channels: Sequence[str
     return Picture.of(figure, caption)
 
 
-def _tabulate_p300(mean_target: np.ndarray, channels: Sequence[str], times_s: np.ndarray) -> Table:
+def _tabulate_p300(
+    mean_target: np.ndarray, mean_other: np.ndarray, channels: Sequence[str], times_s: np.ndarray
+) -> Table:
     listed = [index for index, name in enumerate(channels) if name in ("Fz", "C3", "Cz", "C4", "Pz")]
     rows = []
     for channel in listed or [responses.find_central_channel(channels)]:
-        peak = responses.measure_p300(mean_target[channel], times_s)
-        rows.append((channels[channel], format_number(peak.amplitude_uv), round(peak.latency_s * 1000)))
-    columns = ("Channel", f"P300 ({_MICROVOLTS})", "Latency (ms)")
-    return Table(columns, rows, "The target mean's maximum in the grey band.")
+        row: list[object] = [channels[channel]]
+        for wave in (mean_target, mean_other):
+            peak = responses.measure_p300(wave[channel], times_s)
+            row += [format_number(peak.amplitude_uv), round(peak.latency_s * 1000)]
+        rows.append(row)
+    columns = ("Channel", f"P300 ({_MICROVOLTS})", "Latency (ms)", f"Non-target ({_MICROVOLTS})", "Non-target (ms)")
+    return Table(columns, rows, "Each mean's maximum in the grey band. The filter has zero phase, and delays nothing.")
 
 
 def make_evoked_section(view: responses.View) -> Section:
@@ -62,8 +72,31 @@ def make_evoked_section(view: responses.View) -> Section:
     if not len(targets) or not len(others) or not responses.mask_p300(times_s).any():
         return Section("Responses", [])
     picture = _draw_evoked(targets, others, examples.channels, times_s)
-    table = _tabulate_p300(targets.mean(axis=0), examples.channels, times_s)
+    table = _tabulate_p300(targets.mean(axis=0), others.mean(axis=0), examples.channels, times_s)
     return Section("Responses", [picture, table])
+
+
+def describe_lines(lines_hz: Sequence[float]) -> str:
+    listing = ", ".join(f"{round(hz, 1):g}" for hz in lines_hz if hz)
+    return f"Dotted lines mark the modulation's spectral lines, at {listing} Hz." if listing else ""
+
+
+def make_tag_section(tag_responses: Sequence[TagResponse]) -> Section:
+    rows = [
+        {
+            "Tag": response["tag"],
+            "Hz": f"{response['hz']:g}",
+            "Words": response["words"],
+            "Target (dB)": format_number(response["target_db"]),
+            "Non-target (dB)": format_number(response["nontarget_db"]),
+            "p, any response": format_p(response["p_present"]),
+            "p, target differs": format_p(response["p_target"]),
+        }
+        for response in tag_responses
+    ]
+    return Section(
+        "Response to the tags", [Table.of(rows, f"{TAG_LEVEL} The t tests are uncorrected.")] if rows else []
+    )
 
 
 def _draw_spectra(condition: str, group: Examples, rate_hz: float, protocol: Protocol) -> Picture | None:
@@ -73,21 +106,21 @@ def _draw_spectra(condition: str, group: Examples, rate_hz: float, protocol: Pro
         return None
     first, second = classes[:2]
     contrast = power[group.labels == first].mean(axis=0) - power[group.labels == second].mean(axis=0)
-    maps = responses.average_in_bands(contrast, hz)
+    maps = responses.reduce_in_bands(contrast, hz)
     figure, (spectrum, *map_panels) = plots.make_panels(1 + len(maps), height=2.4)
 
     channel = group.channels.index("P3") if "P3" in group.channels else responses.find_central_channel(group.channels)
     for label in classes[:_MOST_CLASSES]:
         plots.draw_mean(spectrum, hz, power[group.labels == label, channel], label)
-    for rhythm in protocol.rhythms(condition):
-        for modulation_hz in rhythm.modulations_hz:
-            spectrum.axvline(modulation_hz, color="0.6", linestyle=":", linewidth=1)
+    lines_hz = [hz for rhythm in protocol.rhythms(condition) for hz in rhythm.lines_hz]
+    for line_hz in lines_hz:
+        spectrum.axvline(line_hz, color="0.6", linestyle=":", linewidth=1)
     spectrum.set(title=f"{condition} {group.channels[channel]}".strip(), xlabel="Hz", ylabel="dB")
     spectrum.legend(fontsize=8)
 
     for panel, (band, values) in zip(map_panels, maps.items()):
         plots.draw_head_map(panel, values, group.channels, f"{band}: {first} minus {second}", "dB")
-    caption = f"{condition.capitalize() or 'All'}, {len(group)} trials. Dotted lines mark any modulation rates."
+    caption = f"{condition.capitalize() or 'All'}, {len(group)} trials. {describe_lines(lines_hz)}"
     return Picture.of(figure, caption)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bci_app.analysis.responses import cut_for_viewing
+from bci_app.analysis.tag_response import measure_tag_responses
 from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
 from bci_app.decoding.model import Model
@@ -32,6 +33,7 @@ def _show_evoked(
     info: SessionInfo, protocol: Protocol, recordings: Sequence[Recording], model: Model | None
 ) -> Iterator[Section]:
     yield brain.make_evoked_section(cut_for_viewing(recordings, protocol, info.mains_hz))
+    yield brain.make_tag_section(measure_tag_responses(recordings, protocol, info.mains_hz))
     yield make_repetitions_section(info, protocol, recordings, model)
 
 

@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+import pandas as pd
+
 from bci_app.common import settings
 from bci_app.decoding.figures import ALL
-from bci_app.paradigms.paper import TagStudy
+from bci_app.paradigms.paper import PUBLISHED_CHAIN, TagStudy
 from bci_app.report import plots
 from bci_app.report import study_figures as figures
+from bci_app.report.brain import TAG_LEVEL
 from bci_app.report.page import (
     DASH,
     Banner,
@@ -25,6 +28,8 @@ from bci_app.report.page import (
 )
 from bci_app.report.study_files import list_removed_components, write_study_files
 from bci_app.study.chain import SessionCleaning
+from bci_app.study.evoked import summarise_peaks
+from bci_app.study.people import average_behaviour, compute_paired_t, group_by_behaviour
 from bci_app.study.results import ParadigmResults, Study
 from bci_app.study.tables import list_columns, list_rows
 from bci_app.study.tags import TagResults
@@ -41,18 +46,41 @@ _TITLES = {
     "bits_stimulation": "Bits/min of stimulation",
     "bits_wall": "Bits/min on the wall clock",
     "theirs": "The paper's own",
+    "accuracy_sd": "SD",
+    "behaviour_sd": "SD",
+    "best_bits_epoch": "Best bits/min per epoch",
+    "p_t_test": "p, paired t test",
+    "p_published": "p, as published",
+    "p_amplitude": "p, amplitude",
+    "p_latency": "p, latency",
+    "pseudo_f": "Pseudo-F",
+    "r_squared": "R\u00b2",
+    "quadratic_r_squared": "R\u00b2 of a quadratic",
+    "hz": "Hz",
+    "target_uv": "Target (\u00b5V)",
+    "nontarget_uv": "Non-target (\u00b5V)",
+    "target_ms": "Target (ms)",
+    "nontarget_ms": "Non-target (ms)",
+    "target_db": "Target (dB)",
+    "nontarget_db": "Non-target (dB)",
 }
-_SHARES = ("accuracy", "balanced_accuracy", "within_accuracy", "chance_level", "behaviour", "always_nontarget")
+_SHARE_WORDS = ("accuracy", "chance_level", "behaviour", "always_nontarget")
+_PAIRED = (
+    "First minus second. p is by flipping signs within people, and corrected within each family of pairs; "
+    "the t test is uncorrected, as in the papers."
+)
 
 
 def _format_cell(column: str, value: object) -> object:
     if value is None:
         return DASH
+    if column == "measure":
+        return _TITLES.get(str(value), value)
     if not isinstance(value, float):
         return value
-    if column in _SHARES:
+    if any(word in column for word in _SHARE_WORDS):
         return format_percent(value)
-    if column == "p_value":
+    if column.startswith("p_"):
         return format_p(value)
     return format_number(value, 3 if column == "difference" else 2)
 
@@ -71,11 +99,16 @@ def _show_accuracy(results: ParadigmResults) -> Iterator[Part]:
     rows = list_rows(results.summary)
     for row in rows:
         row["theirs"] = results.paper.find_figure(row["condition"], row["method"])
-    caption = f"Means over people. Named decoders are causal and share their folds. {results.paper.note}"
+    caption = (
+        f"Calibrations, as means over people. Named decoders are causal and share their folds. {results.paper.note}"
+    )
     if results.extras.erp:
         caption += " Accuracy is by trial; balanced accuracy and AUC are by stimulus."
     yield from _tabulate(rows, caption)
+    if results.paper.channels and not any(row["theirs"] for row in rows):
+        yield "The paper's figure needs a test block: a second block, or a cued run at fixed length on the same day."
     yield from figures.draw_accuracies(results.participants)
+    yield from figures.draw_by_condition(results.participants)
 
 
 def _show_tags(tags: TagResults, theirs: TagStudy) -> Iterator[Part]:
@@ -87,14 +120,74 @@ def _show_tags(tags: TagResults, theirs: TagStudy) -> Iterator[Part]:
     pooled = list_rows(tags.scores[is_pooled])
     for row in pooled:
         row["theirs"] = theirs.accuracies.get(row["tag"])
-    caption = f"Decoder {tags.decoder}, one model a tag, people pooled; p is against chance."
-    yield from _tabulate(pooled, f"{caption} The paper's figures are {theirs.credit}.")
+    caption = (
+        f"Decoder {tags.decoder}, one model a tag, people pooled, whole trials held out. Both p are against chance; "
+        "the published test takes the splits for independent, and ours does not. "
+        f"The paper's figures are {theirs.credit}."
+    )
+    yield from _tabulate(pooled, caption)
+    by_block = tags.scores_by_block
+    caption = "With whole blocks held out, so that no model has met the target that it is tested on."
+    yield from _tabulate(list_rows(by_block[by_block["participant"].isna()]), caption)
     yield figures.draw_tags(tags.scores)
+    yield figures.draw_folds(tags.folds)
+    yield from _tabulate(list_rows(tags.scores[~is_pooled]), "Each person's held-out words.")
+
+
+def _show_tag_tests(tags: TagResults, theirs: TagStudy) -> Iterator[Part]:
     if tags.permanova:
         ours = f"PERMANOVA: pseudo-F {tags.permanova.pseudo_f:.2f}, p {format_p(tags.permanova.p_value)}."
-        yield f"{ours} The paper's own p: {theirs.p_across_tags}."
+        yield f"Decoder {tags.decoder}. Our tests take one score from each person and tag. {ours}"
     yield from _tabulate(list_rows(tags.pairs), "Differences in accuracy; p is corrected for the number of pairs.")
-    yield from _tabulate(list_rows(tags.scores[~is_pooled]), "Each person's held-out words.")
+
+    tests = tags.published_tests.fillna({"participant": "everyone"})
+    is_permanova = tests["first"].isna()
+    caption = (
+        "PERMANOVA as published, with each split as a sample. Splits share their words, so these p are too small. "
+        f"The paper's own p across people: {theirs.p_across_tags}."
+    )
+    yield from _tabulate(list_rows(tests[is_permanova]), caption)
+    pairs = tests[~is_permanova]
+    if not pairs.empty:
+        pairs = pairs.assign(pair=pairs["first"] + " over " + pairs["second"], p=pairs["p_value"].map(format_p))
+        table = pairs.pivot(index="participant", columns="pair", values="p").reindex(pairs["participant"].unique())
+        yield from _tabulate(list_rows(table.reset_index()), "The p of each pair as published: one-sided, uncorrected.")
+
+
+def _show_tag_responses(responses: pd.DataFrame) -> list[Part]:
+    if responses.empty:
+        return []
+    rows = []
+    for (tag, hz), theirs in responses.groupby(["tag", "hz"]):
+        levels = theirs.groupby("participant")[["target_db", "nontarget_db"]].mean()
+        row = {"tag": tag, "hz": f"{hz:g}", "people": len(levels), **levels.mean().to_dict()}
+        rows.append(row | {"p_t_test": compute_paired_t(levels["target_db"] - levels["nontarget_db"])})
+    return _tabulate(rows, f"{TAG_LEVEL} The test is of target against non-target, across people.")
+
+
+def _show_behaviour(results: ParadigmResults) -> Iterator[Part]:
+    answers = average_behaviour(results.participants).dropna(axis="columns", how="all")
+    rows = [
+        {
+            "condition": condition,
+            "people": int(shares.count()),
+            "behaviour": shares.mean(),
+            "behaviour_sd": shares.std(),
+        }
+        for condition, shares in answers.items()
+    ]
+    yield from _tabulate(list_rows(pd.DataFrame(rows)), "The share of right answers.")
+    yield from figures.draw_answers(results.participants)
+    yield from _tabulate(list_rows(results.behaviour_pairs), _PAIRED)
+
+
+def _show_behaviour_against_decoding(results: ParadigmResults) -> Iterator[Part]:
+    yield from figures.draw_behaviour(results.participants)
+    yield from _tabulate(list_rows(results.behaviour))
+    if split := results.paper.behaviour_split:
+        fits = results.behaviour_fits
+        yield from figures.draw_groups(results.participants, group_by_behaviour(results.participants, split), fits)
+        yield from _tabulate(list_rows(fits[fits["method"] == PUBLISHED_CHAIN]), "Decoding accuracy against behaviour.")
 
 
 def _show_cleaning(sessions: Sequence[SessionCleaning]) -> Iterator[Part]:
@@ -106,27 +199,35 @@ def _show_cleaning(sessions: Sequence[SessionCleaning]) -> Iterator[Part]:
     yield from _tabulate(list_removed_components(sessions), caption)
 
 
+def _make_response_sections(results: ParadigmResults) -> Iterator[Section]:
+    extras = results.extras
+    if extras.tags and (theirs := results.paper.tag_study):
+        yield Section("Tags", [part for tags in extras.tags for part in _show_tags(tags, theirs)])
+        yield Section("Tests across tags", [part for tags in extras.tags for part in _show_tag_tests(tags, theirs)])
+    yield Section("Response to the tags", _show_tag_responses(extras.tag_responses))
+    if extras.erp:
+        caption = "Means over people of each one's maximum from 250 to 500 ms, with paired t tests."
+        peaks = _tabulate(list_rows(summarise_peaks(extras.peaks)), caption)
+        yield Section("Evoked responses", [figures.draw_grand_average(extras.erp), *peaks])
+    if extras.features:
+        yield Section("Spectra and feature weights", [figures.draw_features(features) for features in extras.features])
+    own = [figures.draw_own_weights(person, theirs) for person, theirs in extras.features_by_person.items() if theirs]
+    yield Section("Each participant's weights", own)
+
+
 def _make_sections(results: ParadigmResults) -> Iterator[Section]:
     extras = results.extras
     yield Section("Accuracy", list(_show_accuracy(results)))
+    caption = "What was decided live in cued trials. None of it enters the figures of the calibrations."
+    yield Section("Online accuracy", _tabulate(list_rows(results.online), caption))
+    yield Section("Paired comparisons", _tabulate(list_rows(results.comparisons), _PAIRED))
+    yield from _make_response_sections(results)
+    yield Section("Behaviour", list(_show_behaviour(results)))
+    yield Section("Behaviour against decoding", list(_show_behaviour_against_decoding(results)))
 
-    caption = "First minus second, by flipping signs within people; p is corrected within each family of pairs."
-    yield Section("Paired comparisons", _tabulate(list_rows(results.comparisons), caption))
-
-    if extras.tags and results.paper.tag_study:
-        yield Section("Tags", [part for tags in extras.tags for part in _show_tags(tags, results.paper.tag_study)])
-    if extras.erp:
-        yield Section("Evoked responses", [figures.draw_grand_average(extras.erp)])
-    if extras.features:
-        yield Section("Spectra and feature weights", [figures.draw_features(features) for features in extras.features])
-
-    correlations = _tabulate(list_rows(results.behaviour))
-    yield Section("Behaviour against decoding", [*figures.draw_behaviour(results.participants), *correlations])
-
-    caption = "Trained on one session and tested on the next, beside the cross-validated score within that next one."
+    caption = "Trained on one day and tested on the next, beside the cross-validated score within that next one."
     days = _tabulate(list_rows(results.across_days), caption)
     yield Section("Across days", [*figures.draw_across_days(results.across_days), *days])
-
     caption = "Guessing exceeds the chance level once in twenty."
     yield Section("Each participant", _tabulate(list_rows(results.participants), caption))
 
@@ -149,11 +250,16 @@ def list_headlines(study: Study) -> list[str]:
     headlines = []
     for paradigm, results in study.paradigms.items():
         headlines += [_make_headline(paradigm, row) for row in list_rows(results.summary)]
+        if decided := results.online["trials"].sum():
+            accuracy = (results.online["accuracy"] * results.online["trials"]).sum() / decided
+            headlines.append(f"{paradigm}, online: {accuracy:.1%} of {decided} decisions right")
     return headlines
 
 
 def _make_banner(study: Study) -> Banner:
-    people = {person for results in study.paradigms.values() for person in results.participants["participant"]}
+    people = set()
+    for results in study.paradigms.values():
+        people |= {*results.participants["participant"], *results.online["participant"]}
     troubled = {problem.input for problem in study.problems}
     text = f"Participants: {len(people)}. Inputs with a problem: {len(troubled)}."
     if study.is_shuffled:

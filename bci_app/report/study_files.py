@@ -12,6 +12,14 @@ from bci_app.study.chain import Features, SessionCleaning
 from bci_app.study.results import ParadigmResults, Study
 from bci_app.study.tables import list_columns, list_rows
 
+_TAG_TABLES = {
+    "scores": "tags",
+    "pairs": "tag_pairs",
+    "folds": "tag_folds",
+    "published_tests": "tag_published_tests",
+    "scores_by_block": "tags_by_block",
+}
+
 
 def list_removed_components(sessions: Sequence[SessionCleaning]) -> list[Table]:
     """One row for each reason."""
@@ -44,11 +52,17 @@ def _list_tables(results: ParadigmResults) -> dict[str, list[Table]]:
     tables = results.list_tables()
     tables["components"] = list_removed_components(extras.cleaning or ())
     tables["weights"] = _list_weights(extras.features or ())
-    tables["tags"] = []
-    tables["tag_pairs"] = []
-    for tags in extras.tags or ():
-        tables["tags"] += [{"decoder": tags.decoder, **row} for row in list_rows(tags.scores)]
-        tables["tag_pairs"] += [{"decoder": tags.decoder, **row} for row in list_rows(tags.pairs)]
+    tables["participant_weights"] = [
+        {"participant": person, **row}
+        for person, conditions in extras.features_by_person.items()
+        for row in _list_weights(conditions)
+    ]
+    for frame_name, table_name in _TAG_TABLES.items():
+        tables[table_name] = []
+        for tags in extras.tags or ():
+            tables[table_name] += [
+                {"decoder": tags.decoder, **row} for row in list_rows(tags.list_frames()[frame_name])
+            ]
     return tables
 
 

@@ -79,10 +79,13 @@ class Preprocessing:
         data -= data[:, :offset_size].mean(axis=1, keepdims=True)
         # The true rate differs a little from window to window; rounded, it finds its filter in the cache.
         sections = design_filter(self.band_hz, self.notch_hz, round(window.rate_hz, 1))
-        data = signal.sosfilt(sections, data)
+        data = self._filter(sections, data)
         if self.cleaning:
             data = np.array(self.cleaning) @ data
         return self._resample(data, window, end_s)
+
+    def _filter(self, sections: np.ndarray, data: np.ndarray) -> np.ndarray:
+        return signal.sosfilt(sections, data)
 
     def _resample(self, data: np.ndarray, window: Window, end_s: float) -> np.ndarray:
         """Read `data` (channels by samples) at the epoch's times: every nth sample, or else along a cubic spline."""

@@ -144,14 +144,18 @@ def _fit_clock(spans: list[np.ndarray]) -> tuple[float, float]:
     """The period and the jitter in seconds, from a least-squares line through the stamps of each span."""
     slopes_s = []
     weights = []
-    residuals_s = []
+    residuals_s = np.empty(sum(map(len, spans)), np.float32)
+    first = 0
     for span in spans:
-        indices = np.arange(len(span))
+        indices = np.arange(len(span)) - (len(span) - 1) / 2
         elapsed_s = span - span[0]
-        slope_s, offset_s = np.polyfit(indices, elapsed_s, 1)
+        elapsed_s -= elapsed_s.mean()
+        slope_s = indices @ elapsed_s / (indices @ indices)
         slopes_s.append(slope_s)
         weights.append(float(len(span)) ** 3)  # a slope's variance falls with the cube of the length
-        residuals_s.append(elapsed_s - slope_s * indices - offset_s)
+        elapsed_s -= slope_s * indices
+        residuals_s[first : first + len(span)] = np.abs(elapsed_s)
+        first += len(span)
     period_s = float(np.average(slopes_s, weights=weights))
-    jitter_s = _MAD_TO_SD * float(np.median(np.abs(np.concatenate(residuals_s))))
+    jitter_s = _MAD_TO_SD * float(np.median(residuals_s, overwrite_input=True))
     return period_s, jitter_s

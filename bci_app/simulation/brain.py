@@ -14,6 +14,7 @@ import numpy as np
 from scipy import signal
 
 from bci_app.signal.positions import locate_sites
+from bci_app.simulation.days import draw_fit
 
 
 @dataclass(frozen=True)
@@ -128,9 +129,15 @@ class Brain:
     """
 
     def __init__(
-        self, channels: Sequence[str], rate_hz: float, seed: int, run: int, recorded: np.ndarray | None = None
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        seed: int,
+        run: int,
+        recorded: np.ndarray | None = None,
+        day: int = 0,
     ) -> None:
-        """`seed` sets the head, and `run` the noise.
+        """`seed` sets the head, `run` the noise, and `day` how the cap sits.
 
         `recorded` EEG (samples by channels, in microvolts) is played in a loop in place of all the background but the
         rhythms.
@@ -144,6 +151,8 @@ class Brain:
         source_points, spare_points = np.split(points, [_SOURCES])
         sites = locate_sites(channels)
         self._sites = np.where(np.isnan(sites), spare_points, sites)  # a channel that is no site lies anywhere
+        self._fit = draw_fit(len(channels), seed, day)
+        self._sites = self._sites @ self._fit.rotation
         spreads = head_random.uniform(0.35, 0.9, _SOURCES)
         source_maps = np.array([self._map_point(point, spread) for point, spread in zip(source_points, spreads)])
         self._source_maps = source_maps / np.linalg.norm(source_maps, axis=0)  # every channel gets the same RMS
@@ -202,7 +211,7 @@ class Brain:
         self._unread_noise = self._unread_noise[count:]
         self._unread_rhythms = self._unread_rhythms[count:]
         self.count += count
-        return samples
+        return samples * self._fit.gains
 
     def _draw_second(self) -> None:
         size = round(self.rate_hz)
@@ -213,7 +222,7 @@ class Brain:
         if self._recorded is None:
             sensor_noise = _SENSOR_UV * self._random.normal(size=(size, len(self._sites)))
             mains = np.outer(np.sin(2 * np.pi * _MAINS_HZ * indices / self.rate_hz), self._mains_uv)
-            noise = pink @ self._source_maps + sensor_noise + mains
+            noise = self._fit.background * pink @ self._source_maps + self._fit.contact * (sensor_noise + mains)
             if self._random.random() < _BLINKS_PER_S:
                 self._add_blink(second_start_s=first / self.rate_hz)
         else:

@@ -14,6 +14,8 @@ from bci_app.simulation.brain import Brain
 from bci_app.simulation.skin import Skin
 
 GOOD = 3.0  # the attention of the demo's participant
+_LATER_LAPSES = 0.1
+_LAPSE_GOES_ON = 0.5  # into the next trial
 _READING_S = 0.6
 _BETWEEN_KEYS_S = 0.2
 _LINGERING_S = 0.1  # for which responses outlast stimuli that were cut off
@@ -26,6 +28,16 @@ class Traits:
     run: int = 0  # the occasion
     mistakes: float = 0.1  # the share of wrong answers
     condition_gains: Mapping[str, float] = field(default_factory=dict)  # plants a difference between conditions
+    tag_uv: float = 0.0  # plants a response at the tag's rate to attended words
+    day: int = 0  # on any later one the cap sits differently, and gains and noise have changed
+    lapses: float | None = None  # the share of trials without attention; None takes what is usual for the day
+
+    @property
+    def share_of_lapses(self) -> float:
+        """On the first day there are none, since the papers' figures, which set the responses, include their own."""
+        if self.lapses is not None:
+            return self.lapses
+        return _LATER_LAPSES if self.day else 0.0
 
 
 class _KeyPress(NamedTuple):
@@ -47,6 +59,8 @@ class Participant:
         self._intention = ""
         self._skin = Skin(traits.seed)
         self._felt = True
+        self._has_lapsed = False
+        self._lapse_random = np.random.default_rng([traits.seed, traits.run, 4])
         self._presses: deque[_KeyPress] = deque()
 
     def feel(self, finger: int, current_ma: float) -> None:
@@ -68,6 +82,7 @@ class Participant:
             case Verb.OPTIONS if meaning.words:
                 self._intention = meaning.words[self._random.integers(len(meaning.words))]
                 self.intentions.append(self._intention)
+                self._let_attention_lapse()
             case Verb.CUE if self.intentions:
                 self._intention = meaning.word or ""
                 self.intentions[-1] = self._intention
@@ -80,6 +95,17 @@ class Participant:
             case _:
                 self._respond(meaning, at_s)
 
+    def _let_attention_lapse(self) -> None:
+        """Lapses come in runs, and take their share of the trials in the long run."""
+        share = self._traits.share_of_lapses
+        goes_on = _LAPSE_GOES_ON + (1 - _LAPSE_GOES_ON) * share
+        begins = (1 - _LAPSE_GOES_ON) * share
+        self._has_lapsed = self._lapse_random.random() < (goes_on if self._has_lapsed else begins)
+
+    @property
+    def _attention(self) -> float:
+        return 0.0 if self._has_lapsed else self._traits.attention
+
     def _respond(self, meaning: Meaning, at_s: float) -> None:
         if meaning.verb == Verb.ATTEND and meaning.word:
             self._intention = meaning.word
@@ -88,14 +114,15 @@ class Participant:
             at_s=at_s,
             condition=self._condition,
             intention=self._intention,
-            attention=self._traits.attention * self._traits.condition_gains.get(self._condition, 1.0),
+            attention=self._attention * self._traits.condition_gains.get(self._condition, 1.0),
             felt=self._felt,
             random=self._random,
+            tag_uv=self._traits.tag_uv,
         )
         self._protocol.simulate_response(self._brain, occasion)
 
     def _answer(self, time: float, right_keys: list[str]) -> None:
-        mistakes = self._traits.mistakes if self._traits.attention else 0.5
+        mistakes = self._traits.mistakes if self._attention else 0.5
         keys = _get_wrong(right_keys) if self._random.random() < mistakes else right_keys
         first = time + self._random.uniform(0.4, 1.0)
         for index, key in enumerate(keys):

@@ -29,7 +29,7 @@ class Simulator:
         """`background` is recorded EEG, samples by channels in microvolts, that loops in place of made-up noise."""
         traits = traits or Traits()
         build = build or Build()
-        brain = Brain(build.channels, build.rate_hz, traits.seed, traits.run, background)
+        brain = Brain(build.channels, build.rate_hz, traits.seed, traits.run, background, traits.day)
         start = clock.now()
         self.participant = Participant(traits, protocol, brain, start)
         self.amplifier = Amplifier(build, brain, start, traits.seed + traits.run)

@@ -1,7 +1,9 @@
 """What a command can be given: a session, a BIDS folder, or one recording."""
 
 import json
+import re
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 from bci_app.common.errors import BciError
@@ -56,7 +58,13 @@ def read_exported_origin(run: Path) -> Origin | None:
         return None  # it is another program's
 
 
-def _read_run(run: Path, options: ReadOptions | None) -> Recording:
+def read_exported_start(run: Path) -> str:
+    """When its session began, in ISO form; our export names the BIDS session after that."""
+    label = re.search(r"_ses-(\d{8}T\d{6})", run.name)
+    return datetime.fromisoformat(label[1]).astimezone().isoformat() if label else ""
+
+
+def read_run(run: Path, options: ReadOptions | None) -> Recording:
     """Of our own exports the original is read, since only that has the time stamps."""
     original = find_exported(run, "eeg.xdf") if read_exported_origin(run) else None
     return replace(read_recording(original or run, options), name=run.name)
@@ -69,7 +77,7 @@ def _read_bids(folder: Path, runs: list[Path], options: ReadOptions | None) -> I
             f"{folder} holds {len(subjects)} people. Name one person's folder, such as {folder / subjects[0]}; "
             "only bci evaluate takes them all."
         )
-    return Input(None, [_read_run(run, options) for run in runs], [read_exported_origin(run) for run in runs])
+    return Input(None, [read_run(run, options) for run in runs], [read_exported_origin(run) for run in runs])
 
 
 def read_input(path: str | Path, options: ReadOptions | None = None) -> Input:

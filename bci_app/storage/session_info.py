@@ -37,6 +37,7 @@ class SessionInfo:
     rig: Table
     pooled_with: tuple[str, ...] = ()  # folders of earlier sessions that a calibration also trains on
     simulated_attention: float | None = None  # None for a person
+    simulated_day: int = 0
     started: datetime = field(default_factory=lambda: datetime.now().astimezone())
     versions: dict[str, str] = field(default_factory=read_versions)
 
@@ -75,7 +76,9 @@ class SessionInfo:
         }
         if self.is_calibration:
             table["pooled_with"] = self.pooled_with
-        table["simulated"] = {"attention": self.simulated_attention} if self.is_simulated else None
+        table["simulated"] = None
+        if self.is_simulated:
+            table["simulated"] = {"attention": self.simulated_attention, "day": self.simulated_day}
         table["protocol"] = self.protocol
         table["versions"] = self.versions
         return json.dumps(table, indent=1, ensure_ascii=False) + "\n"
@@ -98,6 +101,7 @@ def read_session_info(path: Path) -> SessionInfo:
             rig=table["rig"],
             pooled_with=tuple(table.get("pooled_with", ())),
             simulated_attention=simulated.get("attention", 1.0) if simulated else None,
+            simulated_day=int(simulated.get("day", 0)) if simulated else 0,
             started=datetime.fromisoformat(table["started"]),
             versions=table.get("versions", {}),
         )

@@ -10,7 +10,9 @@ import numpy as np
 from bci_app.analysis import gram, offline
 from bci_app.analysis.cleaning import fit_cleaning
 from bci_app.analysis.nca import fit_nca_weights
+from bci_app.analysis.responses import reduce_in_bands
 from bci_app.common.errors import BciError
+from bci_app.common.settings import Table
 from bci_app.decoding.estimators.fft_lda import FftLda
 from bci_app.decoding.examples import Examples, split_by_condition
 from bci_app.decoding.figures import ALL
@@ -31,6 +33,7 @@ class PreparedCondition(TypedDict):
     classes: list[str]
     truth: np.ndarray  # each kept trial's class, as an index
     gram: np.ndarray  # of the trials' windows, from which every fold can be fitted
+    magnitudes: np.ndarray  # trials by windows by channels by frequencies
     hz: np.ndarray
     spectra: np.ndarray  # classes by frequencies, in dB
     weights: np.ndarray  # channels by frequencies
@@ -84,9 +87,9 @@ def prepare_session(item: Item, ica_iterations: int) -> PreparedSession:
             for index, why in cleaning.removed.items():
                 prepared["removed"].append(Component(component=index, why=why, map=cleaning.maps[:, index].tolist()))
     for condition, group in split_by_condition(examples, protocol).items():
-        kept = group.where(offline.mask_within_three_sd(group.epochs))
+        kept = group.where(offline.mask_within_three_sd(group.epochs, group.labels))
         if not explain_shortage(kept, examples.classes):
-            modulations_hz = [hz for rhythm in protocol.rhythms(condition) for hz in rhythm.modulations_hz]
+            modulations_hz = [hz for rhythm in protocol.rhythms(condition) for hz in rhythm.lines_hz]
             dropped = len(group) - len(kept)
             prepared["conditions"][condition or ALL] = _prepare_condition(kept, rate_hz, dropped, modulations_hz)
     return prepared
@@ -101,11 +104,31 @@ def _prepare_condition(kept: Examples, rate_hz: float, dropped: int, modulations
         classes=kept.classes,
         truth=kept.truth,
         gram=gram.compute_gram_matrix(magnitudes),
+        magnitudes=magnitudes.astype(np.float32),
         hz=hz,
         spectra=np.array([decibels[kept.labels == label].mean(axis=(0, 1)) for label in kept.classes]),
         weights=weights.reshape(decibels.shape[1:]),
         modulations_hz=modulations_hz,
     )
+
+
+def score_across(earlier: PreparedSession, later: PreparedSession) -> dict[str, float]:
+    """By condition, the accuracy on one session of PCA and LDA fitted to another. Each was cleaned by itself."""
+    shared = [name for name in earlier["channels"] if name in later["channels"]]
+    accuracies = {}
+    for name in earlier["conditions"].keys() & later["conditions"].keys():
+        first, second = earlier["conditions"][name], later["conditions"][name]
+        if not shared or first["classes"] != second["classes"] or len(first["hz"]) != len(second["hz"]):
+            raise BciError("These sessions differ in their channels, classes or window, so no model carries over.")
+        magnitudes = [
+            session["conditions"][name]["magnitudes"][:, :, [session["channels"].index(site) for site in shared]]
+            for session in (earlier, later)
+        ]
+        truth = np.concatenate([first["truth"], second["truth"]])
+        is_later = np.arange(len(truth)) >= len(first["truth"])
+        posteriors = gram.compute_fold_posteriors(gram.compute_gram_matrix(np.concatenate(magnitudes)), truth, is_later)
+        accuracies[name] = float(np.mean(posteriors.argmax(axis=1) == second["truth"]))
+    return dict(sorted(accuracies.items()))
 
 
 def describe_cleaning(item: Item, prepared: PreparedSession) -> SessionCleaning:
@@ -124,12 +147,32 @@ def average_features(sessions: Mapping[Item, PreparedSession]) -> list[Features]
     return [_average_condition(name, list(sessions.values())) for name in conditions]
 
 
+def average_features_by_person(sessions: Mapping[Item, PreparedSession]) -> dict[str, list[Features]]:
+    people = dict.fromkeys(item.participant for item in sessions)
+    return {
+        person: average_features({item: one for item, one in sessions.items() if item.participant == person})
+        for person in people
+    }
+
+
+def list_band_maxima(by_person: Mapping[str, Sequence[Features]]) -> list[Table]:
+    """Each channel's largest weight in the alpha and the gamma band, which An et al.'s Figs 6 and 7 map."""
+    rows = []
+    for person, conditions in by_person.items():
+        for features in conditions:
+            maxima = reduce_in_bands(np.array(features.weights), np.array(features.hz), np.max)
+            for index, channel in enumerate(features.channels):
+                row: Table = {"participant": person, "condition": features.condition, "channel": channel}
+                rows.append(row | {band: float(values[index]) for band, values in maxima.items()})
+    return rows
+
+
 def _average_condition(name: str, sessions: Sequence[PreparedSession]) -> Features:
     """Over the sessions that have its commonest channels, classes and frequencies."""
 
     def describe_layout(session: PreparedSession) -> tuple:
         condition = session["conditions"][name]
-        return (*session["channels"], *condition["classes"], *condition["hz"].round(2))
+        return (*session["channels"], *condition["classes"], *condition["hz"].round(2), *condition["modulations_hz"])
 
     having_it = [session for session in sessions if name in session["conditions"]]
     ((commonest, _),) = Counter(map(describe_layout, having_it)).most_common(1)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, NamedTuple
 
@@ -12,10 +13,10 @@ import pandas as pd
 from bci_app.analysis import gram
 from bci_app.common.errors import BciError
 from bci_app.decoding.decoders import check_decoder, suits
-from bci_app.decoding.figures import ALL
-from bci_app.paradigms.paper import PUBLISHED_CHAIN
+from bci_app.decoding.figures import ALL, Figures
+from bci_app.paradigms.paper import PUBLISHED_CHAIN, name_block_method
 from bci_app.paradigms.protocol import Evidence
-from bci_app.study import chain, people, per_session, tags
+from bci_app.study import blocks, chain, evoked, online, people, per_session, tags
 from bci_app.study.inputs import Item, Options, Problem
 from bci_app.study.results import Extras, ParadigmResults
 from bci_app.study.tables import AcrossDaysRow, SessionRow, make_frame
@@ -41,6 +42,29 @@ class _Score(NamedTuple):
     dropped: int | None = None
 
 
+def _read_score(figures: Figures) -> _Score:
+    return _Score(
+        balanced_accuracy=figures["balanced_accuracy"],
+        trials=figures.get("trials"),
+        options=figures.get("options"),
+        accuracy=figures.get("accuracy"),
+        auc=figures.get("auc"),
+    )
+
+
+def _make_across_row(job: _Job, condition: str, accuracy: float | None, auc: float | None = None) -> AcrossDaysRow:
+    assert job.tested_on is not None
+    return AcrossDaysRow(
+        participant=job.item.participant,
+        trained_on=job.item.name,
+        tested_on=job.tested_on.name,
+        condition=condition,
+        method=job.decoder,
+        accuracy=accuracy,
+        auc=auc,
+    )
+
+
 class _Evaluation(ABC):
     usual_decoders: ClassVar[tuple[str, ...]]
 
@@ -53,9 +77,12 @@ class _Evaluation(ABC):
         self._decoders = asked_for or self._protocol.paper.decoders or self.usual_decoders
         for decoder in self._decoders:
             check_decoder(items[0].read_protocol(decoder))
-        overviews = self._run("Reading", {_Job(item): partial(per_session.read_overview, item) for item in items})
+        self._online_items = [item for item in items if item.is_online]
+        reading = {_Job(item): partial(per_session.read_overview, item) for item in items if not item.is_online}
+        overviews = self._run("Reading", reading)
         self._overviews = {job.item: overview for job, overview in overviews.items()}
-        self._items = list(self._overviews)  # those that can be read
+        self._items = list(self._overviews)  # the calibrations that can be read
+        self._own_across_days: list[AcrossDaysRow] = []
 
     @abstractmethod
     def _run_own_analyses(self) -> tuple[list[SessionRow], Extras]:
@@ -70,6 +97,8 @@ class _Evaluation(ABC):
         more_rows, extras = self._run_own_analyses()
         sessions = make_frame(SessionRow, rows + more_rows)
         participants = people.combine_sessions(sessions)
+        split = self._protocol.paper.behaviour_split
+        groups = people.group_by_behaviour(participants, split) if split else {}
         return ParadigmResults(
             paper=self._protocol.paper,
             summary=people.summarise(participants),
@@ -78,6 +107,9 @@ class _Evaluation(ABC):
             across_days=self._score_across_days(sessions),
             comparisons=people.compare_conditions_and_methods(participants, self._options.permutations),
             behaviour=people.correlate_behaviour(participants),
+            behaviour_pairs=people.compare_pairs(people.average_behaviour(participants), self._options.permutations),
+            behaviour_fits=people.fit_behaviour(participants, groups),
+            online=self._score_online(),
             extras=extras,
         )
 
@@ -117,41 +149,34 @@ class _Evaluation(ABC):
         rows = []
         for job, results in self._run("Decoders", tasks).items():
             for condition, figures in results.items():
-                score = _Score(
-                    balanced_accuracy=figures["balanced_accuracy"],
-                    trials=figures.get("trials"),
-                    options=figures.get("options"),
-                    accuracy=figures.get("accuracy"),
-                    auc=figures.get("auc"),
-                )
-                rows.append(self._make_row(job.item, condition, job.decoder, score))
+                rows.append(self._make_row(job.item, condition, job.decoder, _read_score(figures)))
         return rows
 
+    def _score_online(self) -> pd.DataFrame:
+        scores = self._run("Online", {_Job(item): partial(online.score_session, item) for item in self._online_items})
+        return online.tabulate({job.item: by_condition for job, by_condition in scores.items()})
+
+    def _pair_days(self) -> list[tuple[Item, Item]]:
+        """The last calibration of each day, with the same person's first of a later one."""
+        pairs = zip(self._items, self._items[1:])
+        return [
+            (one, later) for one, later in pairs if one.participant == later.participant and one.is_days_before(later)
+        ]
+
     def _score_across_days(self, sessions: pd.DataFrame) -> pd.DataFrame:
-        """Each session's model on its person's next session, beside the score within that one."""
+        """Each day's model on its person's next day, beside the score within that one."""
         tasks = {}
-        for earlier, later in zip(self._items, self._items[1:]):
-            if earlier.participant == later.participant:
-                for decoder in self._decoders:
-                    tasks[_Job(earlier, decoder, later)] = partial(per_session.score_across, earlier, later, decoder)
+        for earlier, later in self._pair_days():
+            for decoder in self._decoders:
+                tasks[_Job(earlier, decoder, later)] = partial(per_session.score_across, earlier, later, decoder)
         rows = []
-        for job, results in self._run("Across sessions", tasks).items():
-            assert job.tested_on is not None
+        for job, results in self._run("Across days", tasks).items():
             for condition, figures in results.items():
-                row = AcrossDaysRow(
-                    participant=job.item.participant,
-                    trained_on=job.item.name,
-                    tested_on=job.tested_on.name,
-                    condition=condition,
-                    method=job.decoder,
-                    accuracy=figures.get("accuracy"),
-                    auc=figures.get("auc"),
-                )
-                rows.append(row)
+                rows.append(_make_across_row(job, condition, figures.get("accuracy"), figures.get("auc")))
         keys = ["participant", "tested_on", "condition", "method"]
         within = sessions.rename(columns={"session": "tested_on", "accuracy": "within_accuracy", "auc": "within_auc"})
         within = within[[*keys, "within_accuracy", "within_auc"]].drop_duplicates(keys)
-        return make_frame(AcrossDaysRow, rows).merge(within, how="left", on=keys)
+        return make_frame(AcrossDaysRow, rows + self._own_across_days).merge(within, how="left", on=keys)
 
 
 class _SustainedEvaluation(_Evaluation):
@@ -168,8 +193,21 @@ class _SustainedEvaluation(_Evaluation):
         extras = Extras(
             cleaning=[chain.describe_cleaning(item, session) for item, session in prepared.items()],
             features=chain.average_features(prepared),
+            features_by_person=chain.average_features_by_person(prepared),
         )
+        self._own_across_days = self._carry_chain_over(prepared)
         return self._score_chain(prepared), extras
+
+    def _carry_chain_over(self, prepared: Mapping[Item, chain.PreparedSession]) -> list[AcrossDaysRow]:
+        tasks = {}
+        for earlier, later in self._pair_days():
+            if earlier in prepared and later in prepared:
+                job = _Job(earlier, PUBLISHED_CHAIN, later)
+                tasks[job] = partial(chain.score_across, prepared[earlier], prepared[later])
+        rows = []
+        for job, accuracies in self._run("The published chain across days", tasks).items():
+            rows += [_make_across_row(job, condition, accuracy) for condition, accuracy in accuracies.items()]
+        return rows
 
     def _score_chain(self, prepared: Mapping[Item, chain.PreparedSession]) -> list[SessionRow]:
         """All sessions' repeats go out in one batch, so that a cluster has work for every core."""
@@ -222,10 +260,32 @@ class _EventRelatedEvaluation(_Evaluation):
             if overview["evoked"]:
                 by_person[item.participant].append(overview["evoked"])
         if by_person:
-            extras.erp = people.average_evoked(by_person, self._options.permutations)
+            extras.erp = evoked.average_people(by_person, self._options.permutations)
+            extras.peaks = evoked.measure_peaks(extras.erp, list(by_person))
+        extras.tag_responses = pd.DataFrame(
+            {"participant": item.participant, "session": item.name, **response}
+            for item, overview in self._overviews.items()
+            for response in overview["tag_responses"]
+        )
         if self._protocol.paper.tag_study:
             extras.tags = list(filter(None, map(self._compare_tags, self._decoders)))
-        return [], extras
+        return self._score_test_blocks(), extras
+
+    def _score_test_blocks(self) -> list[SessionRow]:
+        paper = self._protocol.paper
+        if not paper.channels:
+            return []
+        items = sorted([*self._items, *self._online_items], key=lambda item: (item.participant, item.started))
+        tasks = {}
+        for training, testing in blocks.pair_blocks(items):
+            for decoder in paper.windows:
+                tasks[_Job(training, decoder, testing)] = partial(blocks.score_test_block, training, testing, decoder)
+        rows = []
+        for job, result in self._run("Test blocks", tasks).items():
+            if result and job.tested_on:
+                row = self._make_row(job.item, ALL, name_block_method(job.decoder), _read_score(result["figures"]))
+                rows.append(replace(row, session=job.tested_on.name, **result["conduct"]))
+        return rows
 
     def _compare_tags(self, decoder: str) -> tags.TagResults | None:
         sessions = self._run("Words", {_Job(item): partial(tags.cut_words, item, decoder) for item in self._items})

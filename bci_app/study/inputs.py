@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,16 @@ from bci_app.analysis.cleaning import ITERATIONS
 from bci_app.analysis.permutations import PERMUTATIONS
 from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker, Verb, parse
+from bci_app.common.modes import Mode
 from bci_app.formats import bids
 from bci_app.formats.recording import Recording
 from bci_app.formats.source import ReadOptions
 from bci_app.paradigms.catalogue import protocol_from_table, with_overrides
 from bci_app.paradigms.protocol import Protocol
-from bci_app.storage.inputs import read_exported_origin, read_input
+from bci_app.storage.inputs import read_exported_origin, read_exported_start, read_input, read_run
 from bci_app.storage.session import Session, find_sessions
+
+_A_NIGHT = timedelta(hours=6)
 
 
 @dataclass(frozen=True)
@@ -48,17 +52,37 @@ class Item:
     settings: str  # the protocol as JSON
     files: tuple[tuple[int, int], ...]  # sizes and times, which tell a changed input from a cached one
     started: str = ""
+    mode: Mode = Mode.CALIBRATION
     mains_hz: int = 50
     simulated: bool = False
     shuffled: bool = False
     reading: ReadOptions | None = field(default=None, compare=False)
 
+    @property
+    def is_online(self) -> bool:
+        return self.mode is not Mode.CALIBRATION
+
+    @property
+    def is_cued(self) -> bool:
+        return self.mode is not Mode.FREE
+
     def read_protocol(self, decoder: str = "auto") -> Protocol:
         return with_overrides(protocol_from_table(json.loads(self.settings), self.path), decoding={"decoder": decoder})
 
     def read_recordings(self) -> list[Recording]:
-        recordings = read_input(self.path, self.reading).recordings
+        path = Path(self.path)
+        if read_exported_origin(path):
+            recordings = [read_run(path, self.reading)]
+        else:
+            recordings = read_input(path, self.reading).recordings
         return [_shuffle_labels(recording) for recording in recordings] if self.shuffled else recordings
+
+    def is_days_before(self, later: "Item") -> bool:
+        """A plain recording has no date, and counts as a day of its own."""
+        if not (self.started and later.started):
+            return True
+        first, second = map(datetime.fromisoformat, (self.started, later.started))
+        return second.date() > first.date() and second - first > _A_NIGHT
 
     def blame(self, reason: str) -> Problem:
         return Problem(f"{self.participant}/{self.name}", reason)
@@ -93,6 +117,7 @@ def _describe_session(folder: Path) -> Item:
         settings=protocol_from_table(info.protocol, str(folder)).model_dump_json(),
         files=_fingerprint(sorted(folder.glob("recording*.xdf"))),
         started=info.started.isoformat(),
+        mode=info.mode,
         mains_hz=info.mains_hz,
         simulated=info.is_simulated,
     )
@@ -102,7 +127,8 @@ def _describe_recording(path: Path, protocol: Protocol | None) -> Item:
     """A BIDS run names its person, and for any other file its folder does."""
     if not path.exists():
         raise BciError(f"There is no {path}. Check the path.")
-    if protocol is None and (origin := read_exported_origin(path)):
+    origin = read_exported_origin(path)
+    if protocol is None and origin:
         protocol = protocol_from_table(origin.protocol, str(path))
     if protocol is None:
         raise BciError("A recording does not say what it holds. Pass --protocol external-erp or external-sustained.")
@@ -111,6 +137,8 @@ def _describe_recording(path: Path, protocol: Protocol | None) -> Item:
         participant=bids.name_subject(path) if path.name.startswith("sub-") else path.parent.name,
         name=path.name,
         settings=protocol.model_dump_json(),
+        started=read_exported_start(path) if origin else "",
+        mode=origin.mode if origin else Mode.CALIBRATION,
         files=_fingerprint([path, *sorted(path.parent.glob("*_events.tsv"))]),
     )
 

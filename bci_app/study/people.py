@@ -1,7 +1,6 @@
 """From the scores of sessions to tables and tests across people."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,12 @@ from scipy import stats
 
 from bci_app.analysis import permutations
 from bci_app.common.metrics import bits_per_minute, chance_level
-from bci_app.study.per_session import Evoked
-from bci_app.study.tables import CorrelationRow, PairRow, ParticipantRow, make_frame
+from bci_app.paradigms.paper import BehaviourSplit
+from bci_app.study.tables import CorrelationRow, FitRow, PairRow, ParticipantRow, make_frame
 
 _SUMMARISED = ["accuracy", "balanced_accuracy", "auc", "bits_epoch", "bits_stimulation", "bits_wall"]
 _LEAST_FOR_CORRELATION = 4
+_LEAST_FOR_LINE = 3
 
 
 def _average_by_trials(sessions: pd.DataFrame, column: str) -> float | None:
@@ -61,7 +61,17 @@ def summarise(participants: pd.DataFrame) -> pd.DataFrame:
     marked = participants.assign(above_chance=participants["accuracy"] > participants["chance_level"])
     groups = marked.groupby(["condition", "method"])
     counts = groups.agg(people=("participant", "size"), above_chance=("above_chance", "sum"))
-    return counts.join(groups[_SUMMARISED].mean()).reset_index()
+    extremes = groups.agg(
+        accuracy_sd=("accuracy", "std"), best_accuracy=("accuracy", "max"), best_bits_epoch=("bits_epoch", "max")
+    )
+    return counts.join(groups[_SUMMARISED].mean()).join(extremes).reset_index()
+
+
+def compute_paired_t(differences: pd.Series) -> float | None:
+    """The two-sided p; None where the differences do not vary."""
+    if not differences.std() > 1e-12:
+        return None
+    return float(stats.ttest_1samp(differences, 0).pvalue)
 
 
 def compare_pairs(scores: pd.DataFrame, permutation_count: int) -> pd.DataFrame:
@@ -70,7 +80,10 @@ def compare_pairs(scores: pd.DataFrame, permutation_count: int) -> pd.DataFrame:
     if len(complete) < 2 or len(complete.columns) < 2:
         return make_frame(PairRow, ())
     pairs = permutations.pairwise(complete.to_numpy(), list(complete.columns), permutation_count)
-    return make_frame(PairRow, (PairRow(**pair) for pair in pairs))
+    rows = [
+        PairRow(**pair, p_t_test=compute_paired_t(complete[pair["first"]] - complete[pair["second"]])) for pair in pairs
+    ]
+    return make_frame(PairRow, rows)
 
 
 def compare_conditions_and_methods(participants: pd.DataFrame, permutation_count: int) -> pd.DataFrame:
@@ -78,7 +91,7 @@ def compare_conditions_and_methods(participants: pd.DataFrame, permutation_count
     families = []
     for fixed, varied in (("method", "condition"), ("condition", "method")):
         for within, rows in participants.groupby(fixed, sort=False):
-            for measure in ("accuracy", "auc"):
+            for measure in ("accuracy", "auc", "bits_stimulation"):
                 scores = rows.pivot(index="participant", columns=varied, values=measure)
                 pairs = compare_pairs(scores, permutation_count)
                 pairs.insert(0, "within", within)
@@ -99,28 +112,48 @@ def correlate_behaviour(participants: pd.DataFrame) -> pd.DataFrame:
     return make_frame(CorrelationRow, rows)
 
 
-@dataclass(frozen=True)
-class GrandAverage:
-    channel: str
-    times: list[float]  # seconds from the marker
-    target: list[list[float]]  # people by times, in microvolts
-    nontarget: list[list[float]]
-    p_values: list[float]  # at each time, corrected over time
-
-
-def average_evoked(by_person: Mapping[str, Sequence[Evoked]], permutation_count: int) -> GrandAverage:
-    """Target against non-target at each time. Each person counts once."""
-    sessions = [evoked for theirs in by_person.values() for evoked in theirs]
-    size = min(len(evoked["times_s"]) for evoked in sessions)
-    targets = []
-    nontargets = []
-    for theirs in by_person.values():
-        targets.append(np.mean([evoked["target"][:size] for evoked in theirs], axis=0))
-        nontargets.append(np.mean([evoked["nontarget"][:size] for evoked in theirs], axis=0))
-    return GrandAverage(
-        channel="/".join(sorted({evoked["channel"] for evoked in sessions})),
-        times=sessions[0]["times_s"][:size].round(4).tolist(),
-        target=np.array(targets).tolist(),
-        nontarget=np.array(nontargets).tolist(),
-        p_values=permutations.paired(np.array(targets) - np.array(nontargets), permutation_count).tolist(),
+def _fit_line(rows: pd.DataFrame, group: str) -> FitRow | None:
+    pairs = rows[["behaviour", "accuracy"]].dropna()
+    if len(pairs) < _LEAST_FOR_LINE or not (pairs.nunique() > 1).all():
+        return None
+    line = stats.linregress(pairs["behaviour"], pairs["accuracy"])
+    quadratic_r_squared = None
+    if pairs["behaviour"].nunique() > _LEAST_FOR_LINE:
+        curve = np.polynomial.Polynomial.fit(pairs["behaviour"], pairs["accuracy"], 2)
+        errors = pairs["accuracy"] - curve(pairs["behaviour"].to_numpy())
+        quadratic_r_squared = float(1 - errors.var() / pairs["accuracy"].var())
+    return FitRow(
+        condition=rows["condition"].iloc[0],
+        method=rows["method"].iloc[0],
+        group=group,
+        people=len(pairs),
+        slope=float(line.slope),
+        intercept=float(line.intercept),
+        r_squared=float(line.rvalue**2),
+        p_value=float(line.pvalue),
+        quadratic_r_squared=quadratic_r_squared,
     )
+
+
+def group_by_behaviour(participants: pd.DataFrame, split: BehaviourSplit) -> dict[str, str]:
+    """The name of each person's group, for those who answered in the condition that decides it."""
+    answered = participants[participants["condition"] == split.condition].dropna(subset="behaviour")
+    groups = {}
+    for person, share in zip(answered["participant"], answered["behaviour"]):
+        side = "over" if share > split.share else "up to"
+        groups[person] = f"{split.condition} answers {side} {split.share:.0%}"
+    return groups
+
+
+def fit_behaviour(participants: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFrame:
+    """`FitRow`s for everyone, and for each group that has three people or more."""
+    fits = []
+    for _, rows in participants.groupby(["condition", "method"], sort=False):
+        fits.append(_fit_line(rows, "everyone"))
+        fits += [_fit_line(members, str(name)) for name, members in rows.groupby(rows["participant"].map(groups))]
+    return make_frame(FitRow, filter(None, fits))
+
+
+def average_behaviour(participants: pd.DataFrame) -> pd.DataFrame:
+    """People by conditions: the share of right answers, which is the same whatever the method."""
+    return participants.groupby(["participant", "condition"])["behaviour"].first().unstack()

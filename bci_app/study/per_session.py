@@ -1,25 +1,27 @@
 """The tasks that every paradigm runs on its sessions. Each returns JSON values and arrays, so that it can be cached."""
 
+from collections.abc import Sequence
 from typing import TypedDict
 
 import numpy as np
 
 from bci_app.analysis import responses
 from bci_app.analysis.scores import group_by_condition, score_behaviour
+from bci_app.analysis.tag_response import TagResponse, measure_tag_responses
 from bci_app.common.errors import BciError
 from bci_app.common.markers import NONTARGET, TARGET
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.decoders import fit_preprocessing, make_estimator
-from bci_app.decoding.examples import split_by_condition
+from bci_app.decoding.examples import Examples, split_by_condition
 from bci_app.decoding.figures import ALL, Figures
 from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.training import cross_validate, explain_shortage
 from bci_app.decoding.validation import compute_figures
+from bci_app.formats.recording import Recording
 from bci_app.paradigms.catalogue import with_overrides
-from bci_app.storage.attempts import read_attempts
+from bci_app.storage.attempts import Attempt, read_attempts
+from bci_app.study.evoked import Evoked, average_session
 from bci_app.study.inputs import Item
-
-_EVOKED_HZ = 100
 
 
 class Conduct(TypedDict):
@@ -30,37 +32,13 @@ class Conduct(TypedDict):
     behaviour: float | None  # the share of right answers
 
 
-class Evoked(TypedDict):
-    """Mean waves at one channel, in microvolts."""
-
-    channel: str
-    times_s: np.ndarray
-    target: np.ndarray
-    nontarget: np.ndarray
-
-
 class Overview(TypedDict):
     conditions: dict[str, Conduct]
     evoked: Evoked | None  # where there are targets and non-targets
+    tag_responses: list[TagResponse]
 
 
-def _average_evoked(view: responses.View) -> Evoked:
-    examples = view.examples
-    channel = responses.find_central_channel(examples.channels)
-    times_s = np.arange(responses.BASELINE_START_S, view.steps.window_s[1], 1 / _EVOKED_HZ)
-
-    def average(label: str) -> np.ndarray:
-        return np.interp(times_s, view.steps.times, examples.epochs[examples.labels == label, channel].mean(axis=0))
-
-    return Evoked(
-        channel=examples.channels[channel], times_s=times_s, target=average(TARGET), nontarget=average(NONTARGET)
-    )
-
-
-def read_overview(item: Item) -> Overview:
-    recordings = item.read_recordings()
-    view = responses.cut_for_viewing(recordings, item.read_protocol(), item.mains_hz)
-    done = [attempt for attempt in read_attempts(recordings) if attempt.is_done]
+def describe_conduct(done: Sequence[Attempt]) -> dict[str, Conduct]:
     conditions = {}
     for condition, attempts in group_by_condition(done).items():
         behaviour = score_behaviour(attempts)
@@ -69,8 +47,28 @@ def read_overview(item: Item) -> Overview:
             wall_s=float(np.mean([attempt.wall_s for attempt in attempts])) if attempts else None,
             behaviour=behaviour.accuracy if behaviour else None,
         )
+    return conditions
+
+
+def find_blocks(examples: Examples, recordings: Sequence[Recording]) -> np.ndarray:
+    """The block of each epoch, from 1; 0 where the recording does not say."""
+    blocks = np.zeros(len(examples), int)
+    for attempt in read_attempts(recordings):
+        blocks[(examples.parts == attempt.part - 1) & (examples.times >= attempt.began)] = attempt.block or 0
+    return blocks
+
+
+def read_overview(item: Item) -> Overview:
+    recordings = item.read_recordings()
+    view = responses.cut_for_viewing(recordings, item.read_protocol(), item.mains_hz)
+    done = [attempt for attempt in read_attempts(recordings) if attempt.is_done]
+    conditions = describe_conduct(done)
     has_targets = view.examples.classes == [NONTARGET, TARGET]
-    return Overview(conditions=conditions, evoked=_average_evoked(view) if has_targets else None)
+    return Overview(
+        conditions=conditions,
+        evoked=average_session(view) if has_targets else None,
+        tag_responses=measure_tag_responses(recordings, item.read_protocol(), item.mains_hz),
+    )
 
 
 def score_within(item: Item, decoder: str) -> dict[str, Figures]:

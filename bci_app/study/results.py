@@ -7,9 +7,9 @@ import pandas as pd
 from bci_app.common.settings import Table
 from bci_app.paradigms.paper import Paper
 from bci_app.storage.session_info import read_versions
-from bci_app.study.chain import Features, SessionCleaning
+from bci_app.study.chain import Features, SessionCleaning, list_band_maxima
+from bci_app.study.evoked import GrandAverage
 from bci_app.study.inputs import Options, Problem
-from bci_app.study.people import GrandAverage
 from bci_app.study.tables import list_rows
 from bci_app.study.tags import TagResults
 
@@ -23,7 +23,10 @@ class Extras:
 
     cleaning: list[SessionCleaning] | None = None
     features: list[Features] | None = None
+    features_by_person: dict[str, list[Features]] = field(default_factory=dict)
     erp: GrandAverage | None = None
+    peaks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tag_responses: pd.DataFrame = field(default_factory=pd.DataFrame)  # for each session and tag
     tags: list[TagResults] | None = None  # for each decoder
 
 
@@ -38,6 +41,9 @@ class ParadigmResults:
     across_days: pd.DataFrame
     comparisons: pd.DataFrame
     behaviour: pd.DataFrame
+    behaviour_pairs: pd.DataFrame
+    behaviour_fits: pd.DataFrame
+    online: pd.DataFrame
     extras: Extras
 
     def list_tables(self) -> dict[str, list[Table]]:
@@ -48,6 +54,12 @@ class ParadigmResults:
             "across_days": list_rows(self.across_days),
             "comparisons": list_rows(self.comparisons),
             "behaviour": list_rows(self.behaviour),
+            "behaviour_pairs": list_rows(self.behaviour_pairs),
+            "behaviour_fits": list_rows(self.behaviour_fits),
+            "online": list_rows(self.online),
+            "peaks": list_rows(self.extras.peaks),
+            "tag_responses": list_rows(self.extras.tag_responses),
+            "band_maxima": list_band_maxima(self.extras.features_by_person),
         }
 
     def to_json(self) -> Table:
@@ -61,7 +73,7 @@ class ParadigmResults:
             result["erp"] = asdict(extras.erp)
         if extras.tags is not None:
             result["tags"] = [
-                {**asdict(tags), "scores": list_rows(tags.scores), "pairs": list_rows(tags.pairs)}
+                asdict(tags) | {name: list_rows(frame) for name, frame in tags.list_frames().items()}
                 for tags in extras.tags
             ]
         return result

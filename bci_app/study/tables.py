@@ -65,6 +65,7 @@ class PairRow:
     people: int
     difference: float
     p_value: float
+    p_t_test: float | None = None  # paired, two-sided and uncorrected, as An et al. and Li et al. give it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,15 +78,81 @@ class CorrelationRow:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FitRow:
+    """Decoding against behaviour, in all people or in one of a paper's groups."""
+
+    condition: str
+    method: str
+    group: str
+    people: int
+    slope: float
+    intercept: float
+    r_squared: float
+    p_value: float
+    quadratic_r_squared: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnlineRow:
+    """What was decided live, in one person's cued trials with one decoder and one stopping rule."""
+
+    participant: str
+    condition: str
+    method: str
+    rule: str
+    sessions: int
+    trials: int  # that were decided
+    undecided: int
+    accuracy: float | None
+    chance_level: float | None
+    bits_stimulation: float
+    bits_wall: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeakRow:
+    """The maximum from 250 to 500 ms of one person's mean waves at one electrode."""
+
+    participant: str
+    channel: str
+    target_uv: float
+    nontarget_uv: float
+    target_ms: float
+    nontarget_ms: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldRow:
+    tag: str
+    participant: str | None
+    split: int
+    accuracy: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagTestRow:
+    """As published. `second` is None for PERMANOVA across all tags."""
+
+    participant: str | None
+    first: str | None = None
+    second: str | None = None
+    pseudo_f: float | None = None
+    difference: float | None = None
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class TagRow:
     tag: str
     participant: str | None  # None for everyone together
     words: int
     accuracy: float
+    accuracy_sd: float | None  # over the splits
     always_nontarget: float
     balanced_accuracy: float | None
     auc: float | None
     p_value: float
+    p_published: float
 
 
 def make_frame(row_class: type, rows: Iterable[Any]) -> pd.DataFrame:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import combinations
 from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from bci_app.analysis import permutations
+from bci_app.analysis import permutations, published_tests
 from bci_app.common.errors import BciError
 from bci_app.common.markers import TARGET, Verb, parse
 from bci_app.decoding.collecting import collect
@@ -18,7 +19,8 @@ from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
 from bci_app.study.inputs import Item, Options
 from bci_app.study.people import compare_pairs
-from bci_app.study.tables import TagRow, make_frame
+from bci_app.study.per_session import find_blocks
+from bci_app.study.tables import FoldRow, TagRow, TagTestRow, make_frame
 from bci_app.study.tasks import Runner
 
 PUBLISHED_SHORTEST_S = 2.0
@@ -33,6 +35,7 @@ class SessionWords(TypedDict):
     epochs: np.ndarray
     is_target: np.ndarray
     trials: np.ndarray
+    blocks: np.ndarray
     tags: np.ndarray
     seconds: np.ndarray
 
@@ -44,6 +47,7 @@ class Words:
     epochs: np.ndarray  # words by channels by samples
     is_target: np.ndarray
     trials: np.ndarray
+    blocks: np.ndarray  # each has one target
     tags: np.ndarray
     seconds: np.ndarray  # how long the word was
     people: np.ndarray
@@ -67,6 +71,12 @@ class TagResults:
     scores: pd.DataFrame  # of `TagRow`s
     permanova: Permanova | None  # None without two people and two tags
     pairs: pd.DataFrame  # of `PairRow`s
+    folds: pd.DataFrame  # of `FoldRow`s
+    published_tests: pd.DataFrame  # of `TagTestRow`s
+    scores_by_block: pd.DataFrame  # with whole blocks held out; empty if someone has but one
+
+    def list_frames(self) -> dict[str, pd.DataFrame]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
 
 
 def cut_words(item: Item, decoder: str) -> SessionWords:
@@ -83,6 +93,7 @@ def cut_words(item: Item, decoder: str) -> SessionWords:
         epochs=examples.epochs,
         is_target=examples.labels == TARGET,
         trials=examples.trials,
+        blocks=find_blocks(examples, recordings),
         tags=examples.conditions,
         seconds=np.array([lengths_s[key] for key in zip(examples.parts.tolist(), examples.times.tolist())]),
     )
@@ -102,23 +113,27 @@ def pool_words(people: Sequence[str], sessions: Sequence[SessionWords]) -> Words
         trials=np.concatenate(
             [session["trials"] + _TRIALS_A_SESSION * index for index, session in enumerate(sessions)]
         ),
+        blocks=np.concatenate(
+            [session["blocks"] + _TRIALS_A_SESSION * index for index, session in enumerate(sessions)]
+        ),
         tags=np.concatenate([session["tags"] for session in sessions]),
         seconds=np.concatenate([session["seconds"] for session in sessions]),
         people=np.repeat(people, [len(session["trials"]) for session in sessions]),
     )
 
 
-def score_split(words: Words, protocol: Protocol, split: int) -> np.ndarray:
+def score_split(words: Words, protocol: Protocol, split: int, units: np.ndarray) -> np.ndarray:
     """Target scores, and NaN for the words trained on.
 
-    A fifth of each person's trials is held out, which also keeps the class ratio. The split's number is its seed.
+    `units` gives each word's trial or block. A fifth of each person's is held out, which also keeps the class ratio.
+    The split's number is its seed.
     """
     random = np.random.default_rng(split)
     test = np.zeros(len(words.trials), bool)
     for person in np.unique(words.people):
-        trials = random.permutation(np.unique(words.trials[words.people == person]))
-        held_out = trials[: max(round(_HELD_OUT * len(trials)), 1)]
-        test |= np.isin(words.trials, held_out)
+        theirs = random.permutation(np.unique(units[words.people == person]))
+        held_out = theirs[: max(round(_HELD_OUT * len(theirs)), 1)]
+        test |= np.isin(units, held_out)
     training = words.where(~test)
     if len(set(training.is_target)) < 2:
         raise BciError("A tag has too few words to train on. Record more, or lower --shortest-word.")
@@ -127,6 +142,11 @@ def score_split(words: Words, protocol: Protocol, split: int) -> np.ndarray:
     scores = np.full(len(test), np.nan)
     scores[test] = estimator.decision_function(words.epochs[test])
     return scores
+
+
+def _score_folds(words: Words, scores: np.ndarray) -> np.ndarray:
+    """The accuracy of each split."""
+    return np.mean((scores > 0) == words.is_target, axis=1, where=~np.isnan(scores))
 
 
 def _describe_scores(words: Words, scores: np.ndarray, person: str | None, permutation_count: int) -> TagRow:
@@ -141,22 +161,65 @@ def _describe_scores(words: Words, scores: np.ndarray, person: str | None, permu
         participant=person,
         words=len(words.tags),
         accuracy=float(is_right.mean()),
+        accuracy_sd=float(np.std(_score_folds(words, scores), ddof=1)) if len(scores) > 1 else None,
         always_nontarget=float(1 - is_target.mean()),
         balanced_accuracy=float(is_right[is_target].mean() + is_right[~is_target].mean()) / 2 if has_both else None,
         auc=float(roc_auc_score(is_target, scores[tested])) if has_both else None,
         p_value=permutations.against_chance(words.is_target, guesses, words.people, permutation_count),
+        p_published=published_tests.against_chance(words.is_target, guesses, words.people, permutation_count),
     )
 
 
-def _score_tag(words: Words, protocol: Protocol, options: Options, runner: Runner) -> list[TagRow]:
-    """Everyone together, and then each person."""
-    tasks = [partial(score_split, words, protocol, split) for split in range(options.splits)]
-    scores = np.array(runner.run_or_raise(f"Tag {words.tags[0]}, {protocol.decoding.decoder}", tasks))
-    rows = [_describe_scores(words, scores, None, options.permutations)]
-    for person in np.unique(words.people).tolist():
-        theirs = words.people == person
-        rows.append(_describe_scores(words.where(theirs), scores[:, theirs], person, options.permutations))
-    return rows
+def _score_tags(
+    words: Words, protocol: Protocol, options: Options, runner: Runner, *, by_block: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`TagRow`s and `FoldRow`s: for each tag everyone together, and then each person."""
+    by_tag = {tag: words.where(words.tags == tag) for tag in np.unique(words.tags).tolist()}
+    tasks = []
+    for tagged in by_tag.values():
+        units = tagged.blocks if by_block else tagged.trials
+        tasks += [partial(score_split, tagged, protocol, split, units) for split in range(options.splits)]
+    title = f"Tags by {'block' if by_block else 'trial'}, {protocol.decoding.decoder}"
+    results = iter(runner.run_or_raise(title, tasks))
+
+    rows = []
+    folds = []
+    for tag, tagged in by_tag.items():
+        scores = np.array([next(results) for _ in range(options.splits)])
+        for person in (None, *np.unique(tagged.people).tolist()):
+            theirs = np.ones(len(tagged.people), bool) if person is None else tagged.people == person
+            chosen = tagged.where(theirs)
+            rows.append(_describe_scores(chosen, scores[:, theirs], person, options.permutations))
+            for split, accuracy in enumerate(_score_folds(chosen, scores[:, theirs]).tolist(), 1):
+                folds.append(FoldRow(tag=tag, participant=person, split=split, accuracy=accuracy))
+    return make_frame(TagRow, rows), make_frame(FoldRow, folds)
+
+
+def _run_published_tests(folds: pd.DataFrame, permutation_count: int) -> pd.DataFrame:
+    """Across people, and for each. Raw words sort last, so each pair asks whether a tag beats them."""
+    table = folds.dropna(subset="participant").pivot(index="participant", columns=["tag", "split"], values="accuracy")
+    table = table.dropna()
+    names = folds["tag"].unique().tolist()
+    if table.empty or len(names) < 2:
+        return make_frame(TagTestRow, ())
+    everyone = np.stack([table[name].to_numpy() for name in names], axis=1)  # people by tags by splits
+    rows = []
+    for person, scores in [(None, everyone), *zip(table.index, everyone[:, None])]:
+        if scores.size > len(names):
+            pseudo_f, p_value = published_tests.permanova(scores, permutation_count)
+            rows.append(TagTestRow(participant=person, pseudo_f=pseudo_f, p_value=p_value))
+        for first, second in combinations(range(len(names)), 2):
+            difference, p_value = published_tests.compare_pair(scores[:, [first, second]], permutation_count)
+            pair = TagTestRow(
+                participant=person, first=names[first], second=names[second], difference=difference, p_value=p_value
+            )
+            rows.append(pair)
+    return make_frame(TagTestRow, rows)
+
+
+def _can_split_by_block(words: Words) -> bool:
+    frame = pd.DataFrame({"person": words.people, "tag": words.tags, "block": words.blocks})
+    return bool(frame.groupby(["person", "tag"])["block"].nunique().min() > 1)
 
 
 def compare_tags(words: Words, protocol: Protocol, options: Options, runner: Runner) -> TagResults:
@@ -164,10 +227,11 @@ def compare_tags(words: Words, protocol: Protocol, options: Options, runner: Run
     kept = words.where(seconds >= options.shortest_word_s)
     if not len(kept.tags):
         raise BciError(f"No word lasts {options.shortest_word_s:g} s. Lower --shortest-word.")
-    rows = []
-    for tag in np.unique(kept.tags):
-        rows += _score_tag(kept.where(kept.tags == tag), protocol, options, runner)
-    scores = make_frame(TagRow, rows)
+    scores, folds = _score_tags(kept, protocol, options, runner, by_block=False)
+    scores_by_block = make_frame(TagRow, ())
+    if _can_split_by_block(kept):
+        scores_by_block, _ = _score_tags(kept, protocol, options, runner, by_block=True)
+
     of_people = scores[scores["participant"].notna()]
     accuracies = of_people.pivot(index="participant", columns="tag", values="accuracy").dropna()
     permanova = None
@@ -181,4 +245,7 @@ def compare_tags(words: Words, protocol: Protocol, options: Options, runner: Run
         scores=scores,
         permanova=permanova,
         pairs=compare_pairs(accuracies, options.permutations),
+        folds=folds,
+        published_tests=_run_published_tests(folds, options.permutations),
+        scores_by_block=scores_by_block,
     )

@@ -60,7 +60,7 @@ def _choose_protocol(given: Protocol | None, origins: Sequence[Origin], source: 
         paradigm = origin.protocol["paradigm"]
         if protocol.presents and paradigm != protocol.paradigm:
             raise BciError(f"A {paradigm} session cannot train a {protocol.paradigm} model. Leave it out.")
-    return protocol
+    return protocol.with_stimuli_of(protocol_from_table(origins[0].protocol, source)) if origins else protocol
 
 
 def train_from(

@@ -3,12 +3,14 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
 from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
 from bci_app.common.settings import validate_settings
+from bci_app.decoding.confounds import KEYS_DIFFER
 from bci_app.decoding.decoders import check_decoder
 from bci_app.decoding.model import Model
 from bci_app.paradigms.catalogue import with_overrides
@@ -31,6 +33,8 @@ def _describe_session(setup: Setup, participant: str, protocol: Protocol, mode: 
         protocol=protocol.model_dump(mode="json"),
         rig=setup.rig.model_dump(mode="json"),
         simulated_attention=setup.simulation.traits.attention if setup.simulation else None,
+        simulated_day=setup.simulation.traits.day if setup.simulation else 0,
+        started=datetime.now().astimezone() - timedelta(days=setup.simulation.days_ago if setup.simulation else 0),
     )
 
 
@@ -62,6 +66,10 @@ def calibrate(
         if other != protocol.paradigm:
             raise BciError(f"{folder} is a {other} session, and cannot be pooled with {protocol.paradigm}.")
     protocol = fit_to_rig(protocol, setup.rig)
+    if protocol.feedback.eyes_free:
+        protocol = protocol.for_free_use()
+    for folder in pool[:1]:
+        protocol = protocol.with_stimuli_of(models.read_protocol(Session.open(folder)))
     info = _describe_session(setup, participant, protocol, Mode.CALIBRATION, seed)
     info = replace(info, pooled_with=tuple(str(folder.resolve()) for folder in pool))
     outcome = record_part(setup, protocol, None, info)
@@ -99,6 +107,10 @@ def online(
     setup = _with_calibrations_latency(setup, model)
     decoding = {**model.protocol.decoding.model_dump(), "recentre": protocol.decoding.recentre}
     protocol = with_overrides(fit_to_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
+    protocol = protocol.with_stimuli_of(model.protocol)
+    was_for_free_use = model.protocol.feedback.eyes_free or model.protocol == model.protocol.for_free_use()
+    if (mode == Mode.FREE or protocol.feedback.eyes_free) and not was_for_free_use:
+        setup.operator.say(f"Warning. {KEYS_DIFFER}")
     info = _describe_session(setup, participant, protocol, protocol.online_mode(mode), seed)
     return record_part(setup, protocol, model, info)
 

@@ -21,6 +21,7 @@ class Simulation:
     fast: bool = False
     shown: bool = False  # use a window and a sound card, where there are any
     asks: bool = False  # put the safety questions to the operator all the same
+    days_ago: int = 0  # the session is dated so
 
 
 @dataclass(frozen=True)

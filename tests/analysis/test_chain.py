@@ -28,7 +28,7 @@ def test_the_filter_has_no_delay_and_takes_the_common_average():
 def test_the_three_sd_rule():
     epochs = np.random.default_rng(0).uniform(-1, 1, (40, 2, 50))
     epochs[7, 1, 3] = 9
-    assert np.flatnonzero(~offline.mask_within_three_sd(epochs)).tolist() == [7]
+    assert np.flatnonzero(~offline.mask_within_three_sd(epochs, np.zeros(40))).tolist() == [7]
 
 
 @pytest.mark.parametrize(("classes", "channels"), [(3, 8), (2, 3)])

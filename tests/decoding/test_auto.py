@@ -108,7 +108,8 @@ def test_someone_who_does_not_attend_makes_few_selections(tmp_path):
     assert len(choices) == 16 and choices.count(None) >= 14
 
 
-def test_the_running_estimate_comes_from_another_process(attention):
+def test_the_running_estimate_comes_from_another_process(attention, monkeypatch):
+    monkeypatch.setattr("bci_app.workflows.estimate._lower_priority", lambda pid: None)  # other tests would starve it
     told, result = [], attention.model.verdict["conditions"]["audio"]
     RunningEstimate(attention.session, 1).start(told.append)
     assert f"{result['accuracy']:.0%} of 36 trials" in eventually(lambda: told)[0]

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from bci_app.common.rig import Rig
@@ -66,3 +67,12 @@ def test_each_paradigm_runs_eyes_free(tmp_path, monkeypatch, name, changes):
     assert all(r.target.replace("-", " ") in heard for r in records(session))
     assert sum(words[0] in ("Selected", "Undecided") for words in said) == len(records(session))
     assert not [m for m in session.recordings()[0].markers if m.text.startswith(("bci/wait", "bci/question"))]
+
+
+def test_no_prompt_key_or_cue_falls_into_the_window_of_a_word(intention):
+    markers = intention.session.recordings()[0].markers
+    ends = np.array([marker.time for marker in markers if marker.text.startswith("stimulus")])
+    others = [marker.time for marker in markers if marker.text.startswith(("bci/question", "bci/response", "bci/cue"))]
+    since_s = np.subtract.outer(others, ends)
+    assert len(others) == 3 * 4 * 9
+    assert not ((since_s > -1) & (since_s < 1.5)).any()

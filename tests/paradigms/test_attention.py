@@ -1,12 +1,19 @@
 from collections import Counter
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+from bci_app import load_protocol
 from bci_app.common.errors import BciError
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.report.session import write_report
+from bci_app.storage.session import Session
+from bci_app.workflows import sessions
 from tests.paper_tables import patterns_in
-from tests.support import bci, protocol
+from tests.support import Scripted, bci, online, protocol, records, setup, strongest_hz
 
 
 def test_nine_blocks_of_balanced_trials_in_a_seeded_order():
@@ -72,3 +79,44 @@ def test_decoders_are_told_the_rhythms_that_are_played():
     left, right = protocol("attention").rhythms("mixed")
     assert (left.note_s, left.change_s, left.modulations_hz) == (0.4, 2.0, (37, 27))
     assert (right.note_s, right.change_s, right.modulations_hz) == (0.3, 1.5, (44, 17))
+
+
+def find_envelope_lines(chosen):
+    track = chosen.plan("calibration", 0).trials[0].render(16000).track
+    return [round(strongest_hz(output**2, 16000, low=10, high=47), 1) for output in track.T]
+
+
+def test_the_modulation_has_its_lines_at_its_rates():
+    chosen = protocol("attention-mixed")
+    assert find_envelope_lines(chosen) == [37, 44, 27, 17]
+    assert [rhythm.lines_hz for rhythm in chosen.rhythms("mixed")] == [(37, 27), (44, 17)]
+
+
+def test_what_was_stored_in_format_one_keeps_its_stimuli_and_knows_their_lines():
+    stored = load_protocol(Path(__file__).parents[1] / "samples/version1/protocol-attention.toml")
+    chosen = with_overrides(stored, modalities=["mixed"])
+    assert find_envelope_lines(chosen) == [37.5, 43.3, 27.5, 16.7]
+    assert chosen.rhythms("mixed")[1].lines_hz == pytest.approx((43.33, 16.67), abs=0.01)
+
+
+def test_a_model_keeps_its_stimuli_under_a_newer_protocol_and_the_report_marks_their_lines(attention, tmp_path):
+    old = replace(
+        attention.model, protocol=with_overrides(attention.model.protocol, streams={"modulation_restarts": True})
+    )
+    session = sessions.online(old, "P1", setup(tmp_path), protocol("attention-audio", trials_per_cue=1)).session
+    assert session.info.protocol["streams"]["modulation_restarts"]
+    assert "at 37.5, 43.3 Hz" in write_report(session).read_text(encoding="utf-8")
+
+
+def test_the_verdict_warns_of_the_key_unless_the_calibration_is_for_free_use(attention, tmp_path):
+    assert any("hand getting ready" in warning for warning in attention.model.verdict["warnings"])
+    operator = Scripted()
+    online(attention.model, tmp_path, {"trials_per_cue": 1}, mode="free", operator=operator)
+    assert any("calibrate with --free" in said for said in operator.said)
+
+    Path("p.toml").write_text('extends = "attention-audio"\nblocks = 1\ntrials_per_cue = 4\nfamiliarise = false')
+    for option in ("--free", "--eyes-free"):
+        assert "hand" not in bci("calibrate", "p.toml", "--participant", option[2:], "--fast", option)
+        (folder,) = Path("sessions", option[2:]).iterdir()
+        assert not Session.open(folder).info.protocol["ask_pattern"]
+        assert not any(attempt.response for attempt in records(Session.open(folder)))

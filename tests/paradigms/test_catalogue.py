@@ -30,7 +30,7 @@ def test_a_file_gives_only_what_differs(tmp_path):
         ('extends = "attention"\naccuracy = 0.9', r"Did you mean accuracy under \[stopping\]"),
         ('extends = "attention"\nblocks = 0', "blocks = 0"),
         ('extends = "attention"\nblocks = 99999', "over the limit"),
-        ('extends = "attention"\nformat = 2', "later release"),
+        ('extends = "attention"\nformat = 3', "later release"),
         ('extends = "attention"\nblocks = 1,000', "not valid TOML"),
         ('extends = "external-erp"\n[markers]\n"2" = "target"', "means nothing here"),
     ],

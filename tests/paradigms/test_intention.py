@@ -41,3 +41,15 @@ def test_the_cue_shows_the_target_and_only_a_check_expects_the_key():
     for trial in protocol("intention").plan("calibration", 0).blocks[0].trials:
         assert trial.cues[0].scene[0].text == trial.target
         assert trial.question.right_keys == (("space",) if trial.is_check else ())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_target_has_each_place_equally_often_with_each_tag(seed):
+    places = Counter()
+    for trial in protocol("intention", word_s=0.3).plan("calibration", seed).trials:
+        labels = [onset.marker.rpartition("/")[2] for onset in trial.render(8000).onsets[1::2]]
+        if not trial.is_check:
+            places[trial.condition, labels.index("target")] += 1
+    assert len(places) == 12
+    assert set(places.values()) == {13, 14}
+    assert {sum(places[tag, place] for tag in ("raw", "am", "fm", "binaural")) for place in range(3)} == {53, 54}

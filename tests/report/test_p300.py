@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pytest
 
-from tests.figures import evaluate, read_page, read_table
+from tests.figures import evaluate, pick, read_page, read_table
 from tests.planted import FINGERS, RATE_HZ, Planted, make_bump, make_ripple
 from tests.support import bci
 
 PROTOCOL = 'extends = "fingers"'
 TIME_S = np.arange(0, 0.8, 1 / RATE_HZ)
-LATE_MS = 25  # a causal filter may delay the peak by this much
-LOSS = 0.08  # and take this share of its height
+WITHIN_MS = 4  # half a sample
+LOSS = 0.08  # the filter may take this share of a peak's height
 
 
 def plant_p300(peak_s, sizes_uv, seed):
@@ -39,7 +39,8 @@ def test_the_session_report_gives_each_channels_peak(peak_ms, tmp_path):
     assert peaks.keys() == sizes_uv.keys()
     for channel, size_uv in sizes_uv.items():
         assert float(peaks[channel]["P300 (\u00b5V)"]) == pytest.approx(size_uv, rel=LOSS)
-        assert 0 <= int(peaks[channel]["Latency (ms)"]) - peak_ms <= LATE_MS
+        assert int(peaks[channel]["Latency (ms)"]) == pytest.approx(peak_ms, abs=WITHIN_MS)
+        assert float(peaks[channel]["Non-target (\u00b5V)"]) == pytest.approx(size_uv / 4, rel=0.25)
 
 
 def test_the_evaluation_gives_the_peak_at_cz_with_each_person_counted_once(tmp_path):
@@ -53,4 +54,19 @@ def test_the_evaluation_gives_the_peak_at_cz_with_each_person_counted_once(tmp_p
     assert np.array(erp["nontarget"])[:, after_250_ms].max(axis=1) == pytest.approx([1, 4], rel=0.2)
     caption = re.search(r"P300: (?P<uv>[\d.]+) \u00b5V at (?P<ms>\d+) ms", read_page(tmp_path / "evaluation"))
     assert float(caption["uv"]) == pytest.approx(10, rel=LOSS)
-    assert 0 <= int(caption["ms"]) - 360 <= LATE_MS
+    assert int(caption["ms"]) == pytest.approx(360, abs=WITHIN_MS)
+
+
+def test_the_evaluation_gives_four_electrodes_their_peaks_and_the_map(tmp_path):
+    sizes_uv = {"Fz": 4.0, "C3": 6.0, "Cz": 10.0, "C4": 7.0, "Oz": 1.0}
+    for person in (1, 2, 3):
+        scaled = {channel: person * size_uv for channel, size_uv in sizes_uv.items()}
+        plant_p300(0.3, scaled, seed=person).save(tmp_path, PROTOCOL, participant=f"P{person}")
+    found = evaluate(tmp_path, "--decoder", "swlda")
+    assert [waves["channel"] for waves in found["erp"]["electrodes"]] == ["Fz", "C3", "Cz", "C4"]
+    assert found["erp"]["map_uv"] == pytest.approx([2 * size_uv for size_uv in sizes_uv.values()], rel=LOSS)
+    row = pick(found["peaks"], participant="P2", channel="C4")
+    assert (row["target_uv"], row["nontarget_uv"]) == pytest.approx((14, 3.5), rel=0.15)
+    assert row["nontarget_ms"] == pytest.approx(300, abs=2 * WITHIN_MS)
+    shown = read_table(tmp_path / "evaluation", "Evoked responses", "p, amplitude")["Cz"]
+    assert float(shown["p, amplitude"]) == pytest.approx(0.074, abs=0.01)  # differences as 1, 2 and 3 give t = 3.46

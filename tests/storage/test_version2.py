@@ -1,11 +1,11 @@
-"""Models of format version 2 must give these results for good. Never make these samples again."""
+"""Models and protocols of format version 2 must give these results for good. Never make these samples again."""
 
 import json
 from pathlib import Path
 
 import pytest
 
-from bci_app import load_model, testing
+from bci_app import load_model, load_protocol, testing
 
 SAMPLES = Path(__file__).parents[1] / "samples/version2"
 
@@ -16,3 +16,9 @@ def test_a_model_with_a_measured_delay_gives_the_probabilities_that_it_gave():
     assert model.eeg_latency_s == 0
     expected = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))
     assert testing.decisions(SAMPLES / "probe.xdf", model)[0].probabilities == pytest.approx(expected, abs=1e-4)
+
+
+def test_protocols_of_each_format_keep_their_stimuli():
+    assert not load_protocol(SAMPLES / "protocol-attention.toml").streams.modulation_restarts
+    assert load_protocol(SAMPLES.parent / "version1/protocol-attention.toml").streams.modulation_restarts
+    assert load_protocol(SAMPLES / "protocol-intention.toml").balance_positions

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 import pytest
 
 from bci_app.study import tasks
+from tests.figures import pick, read_tsv
 from tests.support import bci, oddball, save_csv
 
 ICA = "ICA: AMICA" if find_spec("jamica") else "extended infomax"
@@ -31,9 +32,13 @@ def test_a_study_gives_a_report_tables_and_json_and_survives_a_broken_session(st
     found, out = result["paradigms"]["attention"], root.parent / "out"
     assert [problem["input"] for problem in result["problems"]] == ["sim01/broken"]
     assert len(found["participants"]) == 2 * 2 * 3 and all(row["accuracy"] > 0.55 for row in found["summary"])
-    assert len(found["across_days"]) == 2 * 2 * 2 and all(row["within_accuracy"] for row in found["across_days"])
+    assert len(found["across_days"]) == 2 * 2 * 3 and all(row["within_accuracy"] for row in found["across_days"])
     assert json.loads((out / "evaluation.json").read_text(encoding="utf-8")) == result
     assert len((out / "attention-weights.tsv").read_text(encoding="utf-8").splitlines()) == 1 + 2 * 24 * 127
+    own_weights = read_tsv(out / "attention-participant_weights.tsv")
+    alpha = [row for row in own_weights if 8 <= float(row["hz"]) <= 12 and row["channel"] == "P3"]
+    largest = max(float(row["weight"]) for row in alpha if (row["participant"], row["condition"]) == ("sim02", "audio"))
+    assert pick(found["band_maxima"], participant="sim02", condition="audio", channel="P3")["alpha"] == largest
     assert all(
         text in (out / "report.html").read_text(encoding="utf-8")
         for text in ("Simulated", "54.18%", ICA, "sim01/broken")

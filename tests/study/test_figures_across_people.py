@@ -159,3 +159,23 @@ def test_behaviour_is_correlated_with_decoding_across_people(found, method):
         assert row["people"] == 5
         assert row["r"] == pytest.approx(r)
         assert row["p_value"] == pytest.approx(2 * stats.t.sf(abs(t), 3))
+
+
+def test_the_best_person_gives_the_best_bit_rate(found):
+    row = pick(found["summary"], condition="tactile", method="published chain")
+    assert row["best_accuracy"] == 1
+    assert row["best_bits_epoch"] == pytest.approx(60 * np.log2(3) / EPOCH_S)
+
+
+def test_the_papers_t_test_stands_beside_ours(found):
+    rates = [[compute_rates(person, name)["bits_stimulation"] for person in PEOPLE] for name in ("audio", "mixed")]
+    row = pick(found["comparisons"], within="fft-lda", measure="bits_stimulation", first="audio", second="mixed")
+    assert row["p_t_test"] == pytest.approx(stats.ttest_rel(*rates).pvalue)
+
+
+def test_people_are_grouped_by_their_tactile_answers_and_each_group_is_fitted(found):
+    good = [person for person in PEOPLE if compute_behaviour(person) > 0.7]
+    assert good == ["B", "C", "E"]
+    slope, intercept = np.polyfit([*map(compute_behaviour, good)], [compute_accuracy(p, "mixed") for p in good], 1)
+    row = pick(found["behaviour_fits"], condition="mixed", method="published chain", group="tactile answers over 70%")
+    assert (row["people"], row["slope"], row["intercept"]) == pytest.approx((3, slope, intercept))

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from bci_app.analysis.offline import mask_within_three_sd
 from tests.figures import evaluate, pick, read_page
 from tests.planted import RATE_HZ, SIDES, Cued, Planted, cue_sides, make_bump, plant_sides
 
@@ -81,11 +83,15 @@ def test_after_ica_the_spectra_are_those_of_the_brain_alone(blinking, cleaned):
 
 @pytest.fixture(scope="module")
 def swinging(tmp_path_factory):
-    """Of 21 trials, the first swings 3.3 SD and shows the wrong side; the second swings 2.8 SD."""
-    planted = plant_sides(cue_sides(21, misses=1), seed=0)
+    """Of 15 left trials, the first swings 3.6 SD and shows the wrong side. All right ones swing further, and alike.
+
+    Among all trials together, therefore, none would stand out.
+    """
+    planted = plant_sides(cue_sides(45, misses=1), seed=0)
     swing = make_bump(TRIAL_S, 1.5, 0.2) * np.cos(2 * np.pi * 3 * (TRIAL_S - 1.5))  # below the decoded band
-    planted.add(planted.onsets_s[0], swing, {"Cz": 580.0})
-    planted.add(planted.onsets_s[1], swing, {"Cz": 500.0})
+    planted.add(planted.onsets_s[0], swing, {"Cz": 200.0})
+    for onset_s in planted.onsets_s[1::3]:
+        planted.add(onset_s, swing, {"Cz": 300.0})
     root = tmp_path_factory.mktemp("swings")
     planted.save(root, ATTENTION)
     return root, planted, evaluate(root, "--decoder", "fft-lda", "--ica-iterations", 0)
@@ -95,9 +101,8 @@ def test_only_the_trial_beyond_three_sd_is_counted_as_dropped(swinging):
     root, planted, found = swinging
     difference = np.abs(planted.samples[:, 0] - planted.samples[:, 1])
     peaks = np.array([difference[np.abs(planted.stamps - onset_s - 1.5) < 2].max() for onset_s in planted.onsets_s])
-    scores = (peaks - peaks.mean()) / peaks.std()
-    assert 3.2 < scores[0] < 3.4
-    assert 2.7 < scores[1] < 2.9
+    assert np.abs(stats.zscore(peaks)).max() < 2
+    assert stats.zscore(peaks[::3], ddof=1)[0] > 3.5
     assert pick(found["sessions"], method=CHAIN)["dropped"] == 1
     assert found["cleaning"][0]["trials_dropped"] == 1
     assert "The 3 SD rule dropped 1 " in read_page(root / "evaluation")
@@ -106,13 +111,20 @@ def test_only_the_trial_beyond_three_sd_is_counted_as_dropped(swinging):
 def test_a_dropped_trial_is_not_scored(swinging):
     _, _, found = swinging
     chain = pick(found["sessions"], method=CHAIN)
-    assert chain["trials"] == 20
+    assert chain["trials"] == 44
     assert chain["accuracy"] == 1
-    assert pick(found["sessions"], method="fft-lda")["accuracy"] == pytest.approx(20 / 21)  # it has no such rule
+    assert pick(found["sessions"], method="fft-lda")["accuracy"] == pytest.approx(44 / 45)  # it has no such rule
 
 
 def test_a_dropped_trial_is_not_in_the_spectra(swinging):
     _, planted, found = swinging
     kept_db = compute_spectrum_db(planted.samples, planted.onsets_s[3::3], 10)
-    assert compute_spectrum_db(planted.samples, planted.onsets_s[::3], 10) < kept_db - 3
+    assert compute_spectrum_db(planted.samples, planted.onsets_s[::3], 10) < kept_db - 2
     assert read_spectrum_db(found, "left", 10) == pytest.approx(kept_db, abs=0.5)
+
+
+@pytest.mark.parametrize(("count", "is_kept"), [(10, True), (11, False)])
+def test_the_limit_is_three_sd(count, is_kept):
+    """One value apart from n - 1 equal ones lies (n - 1) / sqrt(n) SD from their mean: 2.85 and 3.02."""
+    peaks = np.r_[5.0, np.ones(count - 1)]
+    assert mask_within_three_sd(peaks[:, None, None], np.zeros(count))[0] == is_kept

@@ -84,6 +84,11 @@ class AutoErp(Estimator):
         vectors = map_to_tangent_space(self._estimate_xdawn_covariances(epochs), self.whitener_)
         return to_two_columns(lda_scores + vectors @ self.curved_ + self.offset_)
 
+    def estimate_separation(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> float:
+        """Once fitted: how far apart the LDA puts the classes of held-out epochs, as `measure_separation` does."""
+        bins = average_bins(self._cut_window(clip_outliers(epochs, self.taming_)), self.width_)
+        return measure_separation(_score_held_out(bins, truth, assign_folds(trials)), truth)
+
     def _cut_window(self, epochs: np.ndarray) -> np.ndarray:
         first_bin, stop_bin = self.window_
         return epochs[..., first_bin * self.width_ : stop_bin * self.width_]
@@ -112,11 +117,11 @@ class AutoErp(Estimator):
         windows = self._list_windows(bins.shape[2])
         if len(windows) == 1:
             return windows[0]
-        folds = _assign_folds(trials)
+        folds = assign_folds(trials)
         separations = []
         for first, stop in windows:
             scores = _score_held_out(bins[..., first:stop], truth, folds)
-            separations.append(_measure_separation(scores, truth))
+            separations.append(measure_separation(scores, truth))
         standard_error = np.sqrt(np.sum(1 / np.bincount(truth)))  # of a difference of two means, at unit variance
         separations[0] += 0.5 * standard_error
         return windows[int(np.argmax(separations))]
@@ -151,7 +156,7 @@ def _fit_xdawn(epochs: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.nd
     return np.vstack(filters), np.vstack(templates)
 
 
-def _assign_folds(trials: np.ndarray) -> np.ndarray:
+def assign_folds(trials: np.ndarray) -> np.ndarray:
     """Each epoch's fold. A fold is a run of whole trials, or of epochs if there are too few trials."""
     names, groups = np.unique(trials, return_inverse=True)
     if len(names) < _LEAST_TRIALS_TO_SPLIT:
@@ -172,7 +177,7 @@ def _score_held_out(bins: np.ndarray, truth: np.ndarray, folds: np.ndarray) -> n
     return scores
 
 
-def _measure_separation(scores: np.ndarray, truth: np.ndarray) -> float:
+def measure_separation(scores: np.ndarray, truth: np.ndarray) -> float:
     """The difference of the class means, in standard deviations of all the scores."""
     difference = scores[truth == 1].mean() - scores[truth == 0].mean()
     return float(difference / (scores.std() + 1e-12))

@@ -59,10 +59,13 @@ class AutoSustained(Estimator):
 
     repairs_channels = True
 
-    def __init__(self, rate_hz: float = 125.0, start_s: float = 0.0, rhythms: Rhythms = ()) -> None:
+    def __init__(
+        self, rate_hz: float = 125.0, start_s: float = 0.0, rhythms: Rhythms = (), *, restarts: bool = True
+    ) -> None:
         self.rate_hz = rate_hz
         self.start_s = start_s
         self.rhythms = rhythms
+        self.restarts = restarts  # the modulation, with each note; a stored model that does not say was made so
 
     def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None:
         epochs, times_s = self._cut_from_start(epochs)
@@ -98,7 +101,7 @@ class AutoSustained(Estimator):
     def _fit_locked_views(self, epochs: np.ndarray, times_s: np.ndarray) -> dict[str, View]:
         self.templates_: dict[str, np.ndarray] = {}
         views = {}
-        for name, responses in measure_responses(epochs, times_s, self.rhythms).items():
+        for name, responses in measure_responses(epochs, times_s, self.rhythms, restarts=self.restarts).items():
             sizes = []
             for index, response in enumerate(responses):
                 template, held_out_sizes = fit_template(response)
@@ -123,7 +126,7 @@ class AutoSustained(Estimator):
         features["spectral lines"] = self._measure_lines(epochs)
         for name, waves in self._bin_waves(epochs, times_s).items():
             features[name] = time_first(waves)
-        for name, responses in measure_responses(epochs, times_s, self.rhythms).items():
+        for name, responses in measure_responses(epochs, times_s, self.rhythms, restarts=self.restarts).items():
             sizes = []
             for index, response in enumerate(responses):
                 sizes.append(np.tensordot(response, self.templates_[f"{name} {index}"]))

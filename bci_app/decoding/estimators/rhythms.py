@@ -25,21 +25,23 @@ def cut_after_changes(epochs: np.ndarray, times_s: np.ndarray, rhythms: Rhythms)
     return pieces
 
 
-def measure_responses(epochs: np.ndarray, times_s: np.ndarray, rhythms: Rhythms) -> dict[str, list[np.ndarray]]:
+def measure_responses(
+    epochs: np.ndarray, times_s: np.ndarray, rhythms: Rhythms, *, restarts: bool
+) -> dict[str, list[np.ndarray]]:
     """Fourier coefficients (epochs by channels by terms) of each locked response. A kind without any is left out.
 
     "notes" has one response for each stream, at the harmonics of its note rate up to about 20 Hz.
-    "modulation" has one for each modulation rate of each stream.
+    "modulation" has one for each modulation rate of each stream. `restarts` says that it does so with each note.
     """
     notes = []
     modulation = []
     for note_s, _change_s, modulations_hz in rhythms:
         harmonics_hz = np.arange(1, _NOTE_HARMONICS_HZ * note_s + 1) / note_s
         notes.append(_compute_fourier_terms(epochs, times_s, harmonics_hz))
-        within_note_s = times_s % note_s  # the modulation starts anew with each note
+        modulation_s = times_s % note_s if restarts else times_s
         for modulation_hz in modulations_hz:
             if modulation_hz:
-                modulation.append(_compute_fourier_terms(epochs, within_note_s, np.array([modulation_hz])))
+                modulation.append(_compute_fourier_terms(epochs, modulation_s, np.array([modulation_hz])))
     responses = {}
     if notes:
         responses["notes"] = notes

@@ -4,10 +4,14 @@ pandas parses each block. One that it cannot take, or may have taken wrongly, is
 copes with it or names the line.
 """
 
+import contextlib
 import io
 import math
+import re
 import unicodedata
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TextIO
 
@@ -15,10 +19,12 @@ import numpy as np
 import pandas as pd
 
 from bci_app.common.errors import BciError
-from bci_app.formats.text.head import Head, parse_number, split_rows
+from bci_app.formats.text.head import Head, count_lines, parse_number, split_rows
 from bci_app.formats.text.plan import MISSING, Plan, Use
 
 _BLOCK_CHARACTERS = 2**22
+_BLOCKS_AHEAD = 2
+_PLAIN_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(\.\d+)?")
 _NO_VALUES = ["", "NA", "na", "N/A", "n/a", "NaN", "nan"]
 
 
@@ -48,10 +54,17 @@ def _iterate_blocks(file: TextIO) -> Iterator[str]:
 def _parse_clock(texts: pd.Series) -> np.ndarray:
     """Seconds, since 1970 or since midnight."""
     first = texts.first_valid_index()
-    if first is not None and "-" not in texts[first]:
-        texts = "1970-01-01 " + texts
-    moments = pd.to_datetime(texts.str.replace(",", "."), format="ISO8601", utc=True, errors="coerce")
-    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    if first is None:
+        return np.full(len(texts), np.nan)
+    date = "" if "-" in texts[first] else "1970-01-01 "
+    if _PLAIN_CLOCK.fullmatch(texts[first]):
+        # numpy is ten times as quick as pandas, but refuses all that is not plain.
+        with contextlib.suppress(ValueError):
+            moments = np.strings.add(date.encode(), texts.to_numpy().astype(bytes)).astype("datetime64[us]")
+            return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    whole = date + texts.str.strip().str.replace(",", ".")
+    parsed = pd.to_datetime(whole, format="ISO8601", utc=True, errors="coerce")
+    return (parsed - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
 
 
 class BodyReader:
@@ -70,20 +83,31 @@ class BodyReader:
     def read(self, file: TextIO) -> Body:
         for _ in range(self._head.lines_above):
             file.readline()
-        for block in _iterate_blocks(file):
-            frame = self._parse_quickly(block)
+        for block, frame in self._parse_ahead(_iterate_blocks(file)):
             self._add(self._parse_carefully(block) if frame is None else frame)
-            self._lines_read += block.count("\n")
+            self._lines_read += count_lines(block)
         body = self._body
         body.samples = body.samples[: body.rows]
         body.times = body.times[: body.rows]
         return body
 
+    def _parse_ahead(self, blocks: Iterator[str]) -> Iterator[tuple[str, pd.DataFrame | None]]:
+        """pandas frees the interpreter while it parses, so the next blocks are parsed while one is being used."""
+        with ThreadPoolExecutor(_BLOCKS_AHEAD) as pool:
+            waiting: deque[tuple[str, Future[pd.DataFrame | None]]] = deque()
+            for block in blocks:
+                waiting.append((block, pool.submit(self._parse_quickly, block)))
+                if len(waiting) > _BLOCKS_AHEAD:
+                    oldest, parsing = waiting.popleft()
+                    yield oldest, parsing.result()
+            for block, parsing in waiting:
+                yield block, parsing.result()
+
     def _parse_quickly(self, block: str) -> pd.DataFrame | None:
         """It has one more column than the file, which must stay empty."""
         width = self._head.width
-        types: dict[int, object] = dict.fromkeys(range(width + 1), object)
-        types.update(dict.fromkeys(self._numeric, float))
+        types: dict[int, object] = dict.fromkeys(range(width), object)
+        types.update(dict.fromkeys([*self._numeric, width], float))
         if "\0" in block or "\x1a" in block:
             return None
         try:
@@ -101,13 +125,14 @@ class BodyReader:
         except ValueError:
             return None
         is_too_wide = frame[width].notna().any() or not isinstance(frame.index, pd.RangeIndex)
-        has_every_cell = block.count(self._head.delimiter) >= len(frame) * (width - 1)
-        may_be_short = frame[self._least_width - 1].isna().any() and not has_every_cell
-        if is_too_wide or (may_be_short and self._has_short_line(block)):
+        may_be_short = frame[self._least_width - 1].isna().any()
+        if is_too_wide or (may_be_short and self._has_short_line(block, len(frame))):
             return None
         return frame
 
-    def _has_short_line(self, block: str) -> bool:
+    def _has_short_line(self, block: str, rows: int) -> bool:
+        if block.count(self._head.delimiter) >= rows * (self._head.width - 1):
+            return False
         return any(line and line.count(self._head.delimiter) < self._least_width - 1 for line in block.split("\n"))
 
     def _parse_carefully(self, block: str) -> pd.DataFrame:
@@ -151,22 +176,24 @@ class BodyReader:
         for index in self._plan.find(Use.TIME):
             times = frame[index].to_numpy(float)
         for index in self._plan.find(Use.CLOCK):
-            times = _parse_clock(frame[index].str.strip())
+            times = _parse_clock(frame[index])
 
-        is_event = frame[self._plan.find(Use.MARKER)].notna().any(axis=1).to_numpy()
-        is_sample = ~(np.isnan(values).all(axis=1) & (is_event | np.isnan(times)))
+        is_sample = ~np.isnan(values).all(axis=1)
+        if not is_sample.all():  # a row with a time and nothing else is a missing sample
+            is_event = frame[self._plan.find(Use.MARKER)].notna().any(axis=1).to_numpy()
+            is_sample |= ~is_event & ~np.isnan(times)
+            values = values[is_sample]
+            times = times[is_sample]
         rows = np.maximum(body.rows + np.cumsum(is_sample) - 1, 0)
         for index, cells in body.cells.items():
-            column = frame[index]
+            codes, texts = pd.factorize(frame[index].to_numpy())
             # Most rows of a marker column hold a zero, in one of a few spellings.
-            idle = [text for text in column.dropna().unique() if not text.strip() or parse_number(text) == 0]
-            filled = np.flatnonzero(column.notna() & ~column.isin(idle))
-            for place, text in zip(filled.tolist(), column.iloc[filled]):
-                cells.append(
-                    Cell(int(rows[place]), unicodedata.normalize("NFC", text.strip()), has_own_row=not is_sample[place])
-                )
+            filled = [code for code, text in enumerate(texts) if text.strip() and parse_number(text) != 0]
+            for place in np.flatnonzero(np.isin(codes, filled)).tolist():
+                text = unicodedata.normalize("NFC", texts[codes[place]].strip())
+                cells.append(Cell(int(rows[place]), text, has_own_row=not is_sample[place]))
 
-        stop = body.rows + int(is_sample.sum())
-        body.samples[body.rows : stop] = values[is_sample]
-        body.times[body.rows : stop] = times[is_sample]
+        stop = body.rows + len(values)
+        body.samples[body.rows : stop] = values
+        body.times[body.rows : stop] = times
         body.rows = stop

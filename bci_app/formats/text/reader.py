@@ -14,7 +14,7 @@ from bci_app.formats import timing
 from bci_app.formats.events import MarkerSource
 from bci_app.formats.packing import open_unpacked
 from bci_app.formats.source import ReadOptions, Source
-from bci_app.formats.text.head import parse_number, read_head
+from bci_app.formats.text.head import count_lines, parse_number, read_head
 from bci_app.formats.text.makers import plan_columns
 from bci_app.formats.text.plan import UNIX_TIME_S, Plan, Use
 from bci_app.formats.triggers import read_trigger_line, spell_code
@@ -42,7 +42,7 @@ def read_table(path: Path, options: ReadOptions) -> Source:
         plan = plan_columns(head)
         line_count = start.count("\n") + 1
         while block := file.read(_SNIFFED_CHARACTERS):
-            line_count += block.count("\n")
+            line_count += count_lines(block)
         file.seek(0)
         # A row of samples takes a character for each column at least.
         body = BodyReader(head, plan, most_rows=min(line_count, unpacked.size // len(plan.columns) + 1)).read(file)

@@ -16,7 +16,7 @@ from bci_app.common.settings import setting
 from bci_app.paradigms.attention.simulated import add_stream_responses
 from bci_app.paradigms.attention.streams import MELODIES, VIBRATIONS, Streams, has_melody, has_vibration
 from bci_app.paradigms.catalogue import paradigm
-from bci_app.paradigms.paper import PUBLISHED_CHAIN, Paper, PaperFigure
+from bci_app.paradigms.paper import PUBLISHED_CHAIN, BehaviourSplit, Paper, PaperFigure
 from bci_app.paradigms.protocol import EARS, WRISTS, Decoding, Evidence, Feedback, Protocol, Rhythm
 from bci_app.paradigms.responses import SIDES, Brain, Occasion
 from bci_app.paradigms.trials import (
@@ -42,18 +42,20 @@ _DIAMOND = ((-0.07, 0), (0, 0.07), (0.07, 0), (0, -0.07))
 _ARROW = ((0.13, 0), (0.02, 0.09), (0.02, 0.035), (-0.11, 0.035), (-0.11, -0.035), (0.02, -0.035), (0.02, -0.09))
 _SIGNS = {"left": tuple((-x, y) for x, y in _ARROW), "right": _ARROW, "neither": _DIAMOND}
 _FREE_TASK = "Choose a side yourself and attend to it, or to neither. The computer then shows what it found."
-_CUED_TASK = (
-    "An arrow tells you which side to attend to. After a diamond, attend to neither.\n\n"
+_CUED_TASK = "An arrow tells you which side to attend to. After a diamond, attend to neither."
+_SILENT_TASK = "Follow the pattern on your side in your mind. You need not press anything."
+_KEY_TASK = (
     "When the dot turns blue, press the key that names the pattern on your side. "
     "If there is both melody and vibration, name the melody."
 )
 _PAPER = Paper(
     decoders=("fft-lda", "auto"),
     figures=(
-        PaperFigure(PUBLISHED_CHAIN, "54.18%", condition="audio"),
-        PaperFigure(PUBLISHED_CHAIN, "60.87%", condition="tactile"),
-        PaperFigure(PUBLISHED_CHAIN, "58.02%, 2.69 bits/min", condition="mixed"),
+        PaperFigure(PUBLISHED_CHAIN, "54.18%, 1.90 bits/min, best 13.69", condition="audio"),
+        PaperFigure(PUBLISHED_CHAIN, "60.87%, 3.37 bits/min, best 18.27", condition="tactile"),
+        PaperFigure(PUBLISHED_CHAIN, "58.02%, 2.69 bits/min, best 11.57", condition="mixed"),
     ),
+    behaviour_split=BehaviourSplit(condition="tactile", share=0.7),
     note="The paper's figures are An et al.'s, from their own participants. They count bits per epoch, 4.1 s.",
 )
 
@@ -77,11 +79,14 @@ class Attention(Protocol):
     paper = _PAPER
     demo_settings: ClassVar[Mapping[str, object]] = {"trials_per_cue": 1, "pause_s": 0.5, "online_blocks": 1}
 
+    format_1_settings: ClassVar[Mapping[str, object]] = {"streams": {"modulation_restarts": True}}
+
     modalities: tuple[Modality, ...] = setting(("audio", "tactile", "mixed"), "audio, tactile, mixed", min_length=1)
     blocks: int = setting(3, "calibration blocks of each modality", ge=1)
     online_blocks: int = setting(1, "online blocks of each modality", ge=1)
     trials_per_cue: int = setting(8, "a block has this many each of left, right and neither", ge=1)
     familiarise: bool = setting(True, "play each pattern alone before calibration")
+    ask_pattern: bool = setting(True, "with a key after left and right, as published; a model may then learn the hand")
     cue_s: float = setting(1.0, "", ge=0, le=60)
     dot_s: float = setting(0.5, "the white dot before the stimuli", ge=0.2, le=60)
     answer_s: float = setting(10.0, "the longest wait for a key", gt=0, le=600)
@@ -113,7 +118,19 @@ class Attention(Protocol):
         return outputs
 
     def rhythms(self, condition: str) -> tuple[Rhythm, ...]:
-        return self.streams.left.describe_rhythm(condition), self.streams.right.describe_rhythm(condition)
+        restarts = self.streams.modulation_restarts
+        return tuple(
+            side.describe_rhythm(condition, restarts=restarts) for side in (self.streams.left, self.streams.right)
+        )
+
+    def for_free_use(self) -> Self:
+        return self.model_copy(update={"ask_pattern": False})
+
+    def with_stimuli_of(self, other: Protocol) -> Self:
+        if not isinstance(other, Attention):
+            return self
+        streams = self.streams.model_copy(update={"modulation_restarts": other.streams.modulation_restarts})
+        return self.model_copy(update={"streams": streams})
 
     def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
         super().simulate_response(brain, occasion)
@@ -133,7 +150,9 @@ class Attention(Protocol):
         return Plan(introduction=self._plan_introduction(mode), blocks=tuple(blocks))
 
     def _plan_introduction(self, mode: Mode) -> tuple[Prompt, ...]:
-        task = _FREE_TASK if mode == Mode.FREE else _CUED_TASK
+        task = _FREE_TASK
+        if mode != Mode.FREE:
+            task = f"{_CUED_TASK}\n\n{_KEY_TASK if self.ask_pattern else _SILENT_TASK}"
         instructions = make_page(
             "Attend to one side",
             f"Two streams play at once, one on each side.\n\n{task}\n\nLook at the dot and keep still while they play.",
@@ -168,6 +187,8 @@ class Attention(Protocol):
         passes = self.count_rounds(mode, fixed=1, round_s=pass_s) if self.stopping.is_adaptive else 1
         seconds = passes * pass_s - _BETWEEN_PASSES_S
 
+        asks = self.ask_pattern and target in patterns
+
         def render(rate_hz: int) -> Stimulation:
             once = self.streams.render(modality, patterns, rate_hz)
             with_pause = np.pad(once, ((0, round(pass_s * rate_hz) - len(once)), (0, 0)))
@@ -184,7 +205,7 @@ class Attention(Protocol):
             cues=(cue,),
             render=render,
             seconds=seconds,
-            question=self._ask_for_pattern(names, patterns[target]) if target in patterns else None,
+            question=self._ask_for_pattern(names, patterns[cued]) if asks else None,
             lead_s=self.dot_s,
             pause_s=self.pause_s,
         )

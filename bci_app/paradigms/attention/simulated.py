@@ -21,7 +21,8 @@ def add_stream_responses(brain: Brain, occasion: Occasion, rhythms: Sequence[Rhy
         attention = occasion.attention if side == occasion.intention else 0.0
         within_note_s = brain.time_s(seconds) % rhythm.note_s
         course = _NOTE_UV * np.interp(within_note_s, brain.time_s(0.3), make_onset_wave(brain), right=0)
+        modulation_s = within_note_s if rhythm.restarts else brain.time_s(seconds)
         for hz in rhythm.modulations_hz:
-            course += _STEADY_UV * np.sin(2 * np.pi * hz * (within_note_s - _STEADY_DELAY_S))
+            course += _STEADY_UV * np.sin(2 * np.pi * hz * (modulation_s - _STEADY_DELAY_S))
         brain.add(occasion.at_s, (1 + _ATTENDED_GAIN * attention) * course, brain.map(_SITES[side]))
         add_p300(brain, occasion.at_s + rhythm.change_s, _CHANGE_P300_UV * attention, occasion.random)

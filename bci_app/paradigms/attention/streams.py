@@ -49,29 +49,31 @@ class Stream(Settings):
         last_changed = self.standard_notes + self.zigzag_notes if pattern == "zig-zag" else self.notes
         return [changed_hz if self.standard_notes <= note < last_changed else standard_hz for note in range(self.notes)]
 
-    def render_melody(self, pattern: str, rate_hz: int, harmonics: int, ramp_s: float) -> np.ndarray:
+    def render_melody(self, pattern: str, rate_hz: int, harmonics: int, ramp_s: float, *, restarts: bool) -> np.ndarray:
         low_hz, standard_hz, high_hz = self.pitches_hz
         pitches_hz = self._spell_out(pattern, standard_hz, changed_hz=low_hz if pattern == "falling" else high_hz)
-        return train(pitches_hz, self.note_s, self.sound_modulation_hz, rate_hz, harmonics=harmonics, ramp_s=ramp_s)
+        return train(pitches_hz, self.note_s, self.sound_modulation_hz, rate_hz, harmonics, ramp_s, restarts=restarts)
 
-    def render_vibration(self, pattern: str, rate_hz: int, ramp_s: float) -> np.ndarray:
+    def render_vibration(self, pattern: str, rate_hz: int, ramp_s: float, *, restarts: bool) -> np.ndarray:
         """Any pattern but a zig-zag is a switch, so a melody's name gives the vibration that goes with it."""
         standard_hz, oddball_hz = self.carriers_hz
         carriers_hz = self._spell_out(pattern, standard_hz, changed_hz=oddball_hz)
-        return train(carriers_hz, self.note_s, self.vibration_modulation_hz, rate_hz, ramp_s=ramp_s)
+        return train(carriers_hz, self.note_s, self.vibration_modulation_hz, rate_hz, ramp_s=ramp_s, restarts=restarts)
 
-    def describe_rhythm(self, modality: str) -> Rhythm:
+    def describe_rhythm(self, modality: str, *, restarts: bool) -> Rhythm:
         modulations_hz = []
         if has_melody(modality):
             modulations_hz.append(self.sound_modulation_hz)
         if has_vibration(modality):
             modulations_hz.append(self.vibration_modulation_hz)
-        return Rhythm(self.note_s, change_s=self.standard_notes * self.note_s, modulations_hz=tuple(modulations_hz))
+        change_s = self.standard_notes * self.note_s
+        return Rhythm(self.note_s, change_s, tuple(modulations_hz), restarts=restarts)
 
 
 class Streams(Settings):
     harmonics: int = setting(6, "of each melody note", ge=1, le=12)
     ramp_s: float = setting(0.01, "at both ends of each note", ge=0.002, le=0.1)
+    modulation_restarts: bool = setting(False, "with each note, as in format 1; that moves its spectral lines")
     left: Stream = Stream()
     right: Stream = Stream(
         notes=12,
@@ -88,14 +90,15 @@ class Streams(Settings):
 
     def render(self, modality: str, patterns: Mapping[str, str], rate_hz: int) -> np.ndarray:
         """Frames by four. `patterns` are by side, and a side without one is silent."""
+        restarts = self.modulation_restarts
         ears: list[np.ndarray | None] = []
         wrists: list[np.ndarray | None] = []
         for side, stream in (("left", self.left), ("right", self.right)):
             melody = vibration = None
             if side in patterns and has_melody(modality):
-                melody = stream.render_melody(patterns[side], rate_hz, self.harmonics, self.ramp_s)
+                melody = stream.render_melody(patterns[side], rate_hz, self.harmonics, self.ramp_s, restarts=restarts)
             if side in patterns and has_vibration(modality):
-                vibration = stream.render_vibration(patterns[side], rate_hz, self.ramp_s)
+                vibration = stream.render_vibration(patterns[side], rate_hz, self.ramp_s, restarts=restarts)
             ears.append(melody)
             wrists.append(vibration)
         return place_on_outputs(*ears, *wrists)

@@ -12,7 +12,7 @@ from bci_app.common.modes import Mode
 from bci_app.common.settings import setting
 from bci_app.paradigms.catalogue import paradigm
 from bci_app.paradigms.fingers.hands import FINGERS, draw_band, draw_hands, draw_target_mark, name_finger
-from bci_app.paradigms.paper import Paper, PaperFigure
+from bci_app.paradigms.paper import Paper, PaperFigure, name_block_method
 from bci_app.paradigms.protocol import Decoding, Evidence, Protocol, Pulses
 from bci_app.paradigms.responses import Brain, Occasion, make_onset_wave
 from bci_app.paradigms.trials import (
@@ -35,11 +35,17 @@ _STOP_HINT = Text("Enter stops the pulses at once", y=-0.45, height=0.026, colou
 _HOW_MANY = (Text("How many pulses did you count?", y=0.15), Text("Type the number, then Enter", y=-0.3, colour=GREY))
 _PAPER = Paper(
     decoders=("swlda", "swlda-full", "auto"),
-    figures=(PaperFigure("swlda", "79.81%, 4.9 bits/min"), PaperFigure("swlda-full", "67.04%, 2.9 bits/min")),
+    figures=(
+        PaperFigure(name_block_method("swlda"), "79.81%, 4.9 bits/min"),
+        PaperFigure(name_block_method("swlda-full"), "67.04%, 2.9 bits/min"),
+    ),
     note="The paper's figures are Li et al.'s, from their own participants; their bit rates imply 12 s a decision. "
+    "As theirs, a test block is decoded from Fz, C3, Cz and C4, by a model of the block before it. "
     "The window of swlda is 250\u2013550 ms, and that of swlda-full 0\u2013800 ms.",
     windows={"swlda": "250\u2013550 ms", "swlda-full": "0\u2013800 ms"},
-    windows_caption="Stepwise LDA with Li et al.'s two windows, cross-validated in this session.",
+    windows_caption="Stepwise LDA with Li et al.'s two windows, cross-validated in this session. "
+    "That is not the paper's figure, which bci evaluate gives from a calibration and the online run after it.",
+    channels=("Fz", "C3", "Cz", "C4"),
 )
 
 

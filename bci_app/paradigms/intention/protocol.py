@@ -17,6 +17,7 @@ from bci_app.paradigms.catalogue import paradigm
 from bci_app.paradigms.intention.questions import Asking, read_answers
 from bci_app.paradigms.paper import Paper, TagStudy
 from bci_app.paradigms.protocol import EARS, Decoding, Evidence, Protocol, Stopping
+from bci_app.paradigms.responses import Brain, Occasion
 from bci_app.paradigms.trials import (
     CHECK,
     Block,
@@ -40,6 +41,7 @@ _ANSWER_OPENING = "Concentrate on your answer"
 _MISSING = (Disc(BLUE), Text("Press space if your number was missing", y=-0.15, colour=GREY))
 _NUMBERS = range(100, 1000)
 _TYPICAL_WORD_S = 2
+_AFTER_EPOCH_S = 0.1
 _PAPER = Paper(
     tag_study=TagStudy(
         accuracies={"raw": "64.8%", "am": "61.7%", "fm": "64.2%", "binaural": "63.8%"},
@@ -51,8 +53,19 @@ _PAPER = Paper(
 
 class Tagging(Settings):
     modulation_hz: float = setting(40.0, "of am and fm, and the binaural shift", ge=1, le=200)
+    am_hz: float = setting(0.0, "a rate for am alone; 0 takes modulation_hz. The authors' code has 42", ge=0, le=200)
+    fm_hz: float = setting(0.0, "", ge=0, le=200)
+    binaural_hz: float = setting(0.0, "", ge=0, le=200)
     deviation_hz: float = setting(100.0, "of fm", ge=0, le=1000)
     unipolar: bool = setting(False, "am from 0 to 1; as published it runs from -1 to 1, so the envelope is at 80 Hz")
+
+    def find_hz(self, tag: str) -> float:
+        own_hz = {"am": self.am_hz, "fm": self.fm_hz, "binaural": self.binaural_hz}
+        return own_hz.get(tag) or self.modulation_hz
+
+    def find_envelope_hz(self, tag: str) -> float:
+        """The rate that is heard. A modulator from -1 to 1 peaks twice in each cycle."""
+        return 2 * self.find_hz(tag) if tag == "am" and not self.unipolar else self.find_hz(tag)
 
 
 @paradigm("intention")
@@ -68,6 +81,7 @@ class Intention(Protocol):
         "online_blocks": 1,
     }
     simulated_p300_uv = 4.0  # at which EEGNet scores about what the paper found
+    format_1_settings: ClassVar[Mapping[str, object]] = {"balance_positions": False, "wait_for_epoch": False}
 
     blocks: int = setting(20, "calibration blocks, each with one target", ge=1)
     online_blocks: int = setting(1, "with questions, how often they are all asked", ge=1)
@@ -80,6 +94,8 @@ class Intention(Protocol):
     speed: float = setting(0.75, "of the speech; its pitch stays", ge=0.4, le=2)
     word_s: float = setting(0.0, "make every option this long; 0 keeps their own lengths", ge=0, le=10)
     gap_s: float = setting(0.5, "silence after each option", ge=0.1, le=10)
+    balance_positions: bool = setting(True, "the target comes first, second and so on equally often with each tag")
+    wait_for_epoch: bool = setting(True, "in calibration, show and ask nothing until the last word's window has ended")
     familiarise: bool = setting(True, "play an example of each tag before calibration")
     cue_s: float = setting(3.0, "", ge=0, le=60)
     answer_s: float = setting(2.0, "the wait for the space bar", gt=0, le=600)
@@ -110,6 +126,19 @@ class Intention(Protocol):
     def outputs(self) -> tuple[str, ...]:
         return EARS
 
+    def list_tag_rates(self) -> dict[str, float]:
+        """Raw words are looked at too, as a control."""
+        return {tag: self.tagging.find_envelope_hz(tag) for tag in self.tags}
+
+    def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
+        """The paper found no response to its tags, so there is none unless one is planted."""
+        super().simulate_response(brain, occasion)
+        is_tagged = occasion.meaning.verb == Verb.WORD and occasion.condition in set(self.tags) - {"raw"}
+        if is_tagged and occasion.tag_uv and occasion.is_attended:
+            time_s = brain.time_s(self._measure_word_s(occasion.intention))
+            course = np.sin(2 * np.pi * self.tagging.find_envelope_hz(occasion.condition) * time_s)
+            brain.add(occasion.at_s, occasion.tag_uv * course, brain.map("FCz"))
+
     def online_mode(self, wanted: Mode) -> Mode:
         return Mode.FREE if self.questions else wanted
 
@@ -118,7 +147,8 @@ class Intention(Protocol):
         if self.questions and mode != Mode.CALIBRATION:
             return self._plan_questions(random)
         count = self.blocks if mode == Mode.CALIBRATION else self.online_blocks
-        blocks = tuple(self._plan_block(mode, random) for _ in range(count))
+        positions = self._deal_positions(count, random) if self.balance_positions else {}
+        blocks = tuple(self._plan_block(mode, positions, random) for _ in range(count))
         return Plan(introduction=self._plan_introduction(mode), blocks=blocks)
 
     def _plan_questions(self, random: np.random.Generator) -> Plan:
@@ -140,7 +170,7 @@ class Intention(Protocol):
         body = "Choose one of the numbers yourself." if mode == Mode.FREE else "You will be given a number."
         body += " Several numbers are then spoken. Listen for yours, and keep still."
         if mode == Mode.CALIBRATION:
-            body += "\n\nNow and then yours is missing. Press the space bar when that happens."
+            body += "\n\nNow and then yours is missing. If so, press the space bar once the dot has turned blue."
         else:
             body += "\n\nThe computer says which it found."
         prompts = [make_page(_NUMBER_OPENING, body, words=(_NUMBER_OPENING,))]
@@ -149,16 +179,29 @@ class Intention(Protocol):
             prompts += [Prompt(scene, seconds=3.0, sound=partial(self._render_word, "365", tag)) for tag in self.tags]
         return tuple(prompts)
 
-    def _plan_block(self, mode: Mode, random: np.random.Generator) -> Block:
+    def _deal_positions(self, blocks: int, random: np.random.Generator) -> dict[str, list[int]]:
+        """For each tag, where the target is spoken in each of its trials. What does not divide evenly goes round."""
+        positions: dict[str, list[int]] = {tag: [] for tag in self.tags}
+        start = random.integers(self.options)
+        for turn, tag in enumerate(sorted(self.tags * self.trials_per_tag * blocks)):
+            positions[tag].append(int(start + turn) % self.options)
+        return {tag: random.permutation(theirs).tolist() for tag, theirs in positions.items()}
+
+    def _plan_block(self, mode: Mode, positions: dict[str, list[int]], random: np.random.Generator) -> Block:
         target = str(random.integers(_NUMBERS.start, _NUMBERS.stop))
         conditions: list[str] = list(self.tags * self.trials_per_tag)
         if mode == Mode.CALIBRATION:
             conditions += [CHECK for _ in range(self.checks)]
         order = random.permutation(conditions).tolist()
-        trials = tuple(self._plan_numbers(mode, condition, target, random) for condition in order)
-        return Block(trials=trials, break_s=self.break_s)
+        trials = []
+        for condition in order:
+            position = positions[condition].pop() if condition in positions else None
+            trials.append(self._plan_numbers(mode, condition, target, position, random))
+        return Block(trials=tuple(trials), break_s=self.break_s)
 
-    def _plan_numbers(self, mode: Mode, condition: str, target: str, random: np.random.Generator) -> Trial:
+    def _plan_numbers(
+        self, mode: Mode, condition: str, target: str, position: int | None, random: np.random.Generator
+    ) -> Trial:
         """`condition` is a tag, or CHECK for a trial that lacks the target."""
         is_check = condition == CHECK
         others = [number for number in map(str, random.permutation(_NUMBERS)) if number != target]
@@ -171,7 +214,7 @@ class Intention(Protocol):
             trial = self._plan_words(mode, _NUMBER_OPENING, options, None, tag, random)
         else:
             cue = Prompt((Text(target, height=0.16),), self.cue_s, words=("Your number is", target))
-            trial = self._plan_words(mode, _NUMBER_OPENING, options, target, tag, random)
+            trial = self._plan_words(mode, _NUMBER_OPENING, options, target, tag, random, position)
         question = None
         if mode == Mode.CALIBRATION:
             expected = "missing" if is_check else ""
@@ -186,12 +229,22 @@ class Intention(Protocol):
         target: str | None,
         tag: Tag,
         random: np.random.Generator,
+        position: int | None = None,
     ) -> Trial:
-        """A trial that speaks the opening and then the options. It has no cue or condition yet."""
+        """A trial that speaks the opening and then the options. It has no cue or condition yet.
+
+        With a `position`, the target has that place in the first round.
+        """
         round_s = sum(self._measure_word_s(option) + self.gap_s for option in options)
         stops_early = mode != Mode.CALIBRATION and self.stopping.is_adaptive
         rounds = self.count_rounds(mode, self.most_repetitions if stops_early else self.repetitions, round_s)
         order = [options[index] for index in shuffle_rounds(len(options), rounds, random)]
+        if target and position is not None:
+            swaps = {target: order[position], order[position]: target}
+            order = [swaps.get(word, word) for word in order]
+        tail_s = 0.0
+        if mode == Mode.CALIBRATION and self.wait_for_epoch:
+            tail_s = max(self.decoding.window_s[1] + _AFTER_EPOCH_S - self.gap_s, 0)
         opening_s = speech.measure_natural_s(opening, self.speech.folder) / self.speed
         check_size(trials=1, stimulation_s=rounds * round_s)
 
@@ -207,7 +260,7 @@ class Intention(Protocol):
                 onsets.append(Onset(start / rate_hz, markers.own(Verb.WORD, word)))
                 onsets.append(Onset(end / rate_hz, markers.stimulus(word, target)))  # only then is a number known
                 pieces += [words[word], gap]
-            track = np.concatenate(pieces)
+            track = np.concatenate([*pieces, np.zeros((round(tail_s * rate_hz), 4), np.float32)])
             return Stimulation(len(track) / rate_hz, tuple(onsets), track)
 
         return Trial(
@@ -215,7 +268,7 @@ class Intention(Protocol):
             target=target,
             cues=(),
             render=render,
-            seconds=opening_s + self.gap_s + rounds * round_s,
+            seconds=opening_s + self.gap_s + rounds * round_s + tail_s,
             lead_s=0.3,
             pause_s=self.pause_s,
         )
@@ -230,7 +283,7 @@ class Intention(Protocol):
             samples,
             tag,
             rate_hz,
-            hz=self.tagging.modulation_hz,
+            hz=self.tagging.find_hz(tag),
             deviation_hz=self.tagging.deviation_hz,
             unipolar=self.tagging.unipolar,
         )

@@ -1,0 +1,61 @@
+"""Li et al.'s figure: a model of the training block, applied to the test block, on their channels."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from bci_app.decoding.collecting import collect
+from bci_app.decoding.decoders import fit_preprocessing, make_estimator
+from bci_app.decoding.figures import ALL, Figures
+from bci_app.decoding.kinds import kind_of
+from bci_app.decoding.validation import compute_figures
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.storage.attempts import read_attempts
+from bci_app.study.inputs import Item
+from bci_app.study.per_session import Conduct, describe_conduct, find_blocks
+
+
+class BlockScore(TypedDict):
+    figures: Figures
+    conduct: Conduct
+
+
+def _is_test_of(calibration: Item, later: Item) -> bool:
+    """Sequences that may have been stopped early are no test of the published length."""
+    stopping = later.read_protocol().stopping
+    is_whole = not later.is_online or not (stopping.is_adaptive or stopping.longest_s)
+    return later.participant == calibration.participant and not calibration.is_days_before(later) and is_whole
+
+
+def pair_blocks(items: Sequence[Item]) -> list[tuple[Item, Item]]:
+    """Each calibration with the next cued session of its day, or else with itself, for its own later blocks."""
+    pairs = []
+    for index, item in enumerate(items):
+        if not item.is_online:
+            later = [other for other in items[index + 1 :] if other.is_cued and _is_test_of(item, other)]
+            pairs.append((item, later[0] if later else item))
+    return pairs
+
+
+def score_test_block(training: Item, testing: Item, decoder: str) -> BlockScore | None:
+    """None for a lone session of one block."""
+    first = training.read_recordings()
+    second = first if testing == training else testing.read_recordings()
+    done = [attempt for attempt in read_attempts(second) if attempt.is_done]
+    if testing == training:
+        done = [attempt for attempt in done if attempt.block != 1]
+        if not done:
+            return None
+
+    protocol = training.read_protocol(decoder)
+    protocol = with_overrides(protocol, decoding={"channels": protocol.paper.channels})
+    steps = fit_preprocessing(first, protocol, training.mains_hz)
+    learned = collect(first, protocol, steps)
+    if testing == training:
+        is_first_block = find_blocks(learned, first) == 1
+        tested = learned.where(~is_first_block)
+        learned = learned.where(is_first_block)
+    else:
+        tested = collect(second, protocol, steps)
+    fitted = make_estimator(protocol, steps).fit(learned.epochs, learned.labels, learned.trials)
+    figures = compute_figures(fitted.logits(tested.epochs), tested, kind_of(protocol))
+    return BlockScore(figures=figures, conduct=describe_conduct(done)[ALL])
