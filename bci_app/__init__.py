@@ -10,6 +10,7 @@ _HOMES = {
     "Event": "decoding.results",
     "Marker": "common.markers",
     "Recording": "formats.recording",
+    "Revision": "decoding.results",
     "load_model": "decoding.model_file",
     "load_protocol": "paradigms.catalogue",
     "read_recording": "formats.readers",

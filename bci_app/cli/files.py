@@ -10,7 +10,7 @@ from typer import Argument, Option, Typer
 from bci_app.cli import options as o
 from bci_app.cli.printing import print_json, progress_bar, say, warn
 from bci_app.common.errors import BciError
-from bci_app.common.text import quote_argument
+from bci_app.common.text import count_of, quote_argument
 
 if TYPE_CHECKING:
     from bci_app.workflows.files import Decoded, GapJson, Inspected
@@ -63,24 +63,31 @@ def train(
 def decode(
     path: o.Input,
     *,
-    model: Annotated[Path, Option(help="The model file.")],
-    accuracy: o.Accuracy = None,
-    longest: o.Longest = None,
-    recentre: Annotated[bool | None, Option(help="Adapt to this recording's signal as it goes.")] = None,
+    model: Annotated[Path | None, Option(help="The model file.")] = None,
+    protocol: Annotated[str | None, Option(help="With --no-calibration: what the markers mean.")] = None,
     names: o.Map = None,
     as_json: o.Json = False,
+    decoding: o.DecodingOptions,
     reading: o.FileOptions,
 ) -> None:
     """Run a recording through the online engine. It needs no labels."""
+    from bci_app.decoding.model_file import load_model
+    from bci_app.paradigms.catalogue import load_protocol
     from bci_app.workflows import files
 
+    decoding.refuse_model(model)
+    if model is None and not decoding.no_calibration:
+        raise BciError("Name a model with --model FILE, or decode without one with --no-calibration.")
+    if model and protocol:
+        raise BciError("A model names its own protocol. Leave out --protocol.")
+    loaded = load_model(model) if model else None
     result = files.decode(
         path,
-        model,
+        loaded,
         reading.load(),
-        stopping={"accuracy": accuracy, "longest_s": longest},
-        decoding={"recentre": recentre},
+        load_protocol(protocol) if protocol else None,
         markers=o.parse_marker_names(names),
+        **decoding.to_overrides(loaded),
     )
     warn(result["warnings"])
     if as_json:
@@ -93,10 +100,14 @@ def _print_decisions(result: "Decoded") -> None:
     for row in result["decisions"]:
         if row["choice"]:
             remark = f"{max(row['probabilities'].values()):.0%} sure after {row['seconds']:.1f} s"
+        elif "guess" in row:
+            remark = f"undecided; the best guess is {row['guess']}, but {row['withheld']}"
         else:
             remark = row["reason"]
         say(f"{row['onset']:9.2f} s  {row['choice'] or '-':12} {remark}")
-    summary = f"{len(result['decisions'])} trials."
+    for revision in result["revisions"]:
+        say(f"Revised later: the trial at {revision['onset']:.2f} s was {revision['choice']}, not {revision['was']}.")
+    summary = f"{count_of(len(result['decisions']), 'trial')}."
     if events := result["events"]:
         scored = [event for event in events if event["score"] is not None]
         summary += f" {len(scored)} of {len(events)} stimuli were scored; --json lists them."

@@ -12,6 +12,7 @@ from typer import Argument, Option
 from bci_app.common.errors import BciError
 
 if TYPE_CHECKING:
+    from bci_app.decoding.model import Model
     from bci_app.formats.source import ReadOptions
 
 DEFAULT_SESSIONS = Path("sessions")
@@ -39,9 +40,19 @@ Unit = Annotated[
 ]
 Rate = Annotated[float, Option("--rate", min=0, metavar="HZ", show_default=False, help="For a file that gives none.")]
 Channels = Annotated[str, Option("--channels", metavar="A,B,C", help="The EEG, where the wrong columns are taken.")]
-Accuracy = Annotated[float | None, Option(help="End each trial once this sure, such as 0.9. 0 gives fixed length.")]
+Accuracy = Annotated[
+    str | None,
+    Option(metavar="SHARE", help="End a trial once this sure, such as 0.9. 0 is fixed length; auto is as recommended."),
+]
+Undecided = Annotated[
+    bool | None, Option("--undecided/--best-guess", show_default=False, help="What a trial gives that never got sure.")
+]
+NoCalibration = Annotated[bool, Option("--no-calibration", help="Use no model, and learn from the EEG as it comes.")]
+Learn = Annotated[bool | None, Option(show_default=False, help="Let the model go on learning, without cues.")]
 Longest = Annotated[float | None, Option(metavar="SECONDS", help="The longest stimulation of a trial.")]
-Recentre = Annotated[bool | None, Option(help="Adapt to today's signal.  [default: for an auto model of another day]")]
+Recentre = Annotated[
+    bool | None, Option(help="Adapt to today's signal.  [default: online, for an auto model of another day]")
+]
 Window = Annotated[tuple[float, float] | None, Option(metavar="START END", help="In seconds from each marker.")]
 Seed = Annotated[int | None, Option(min=0, help="Fixes the order of trials.")]
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated participant and no real device.")]
@@ -89,6 +100,30 @@ class TrialOptions:
     def to_overrides(self) -> dict[str, object]:
         """Without the blocks, which are a different setting in each."""
         return {"feedback": {"eyes_free": self.eyes_free or None}, "markers": parse_marker_names(self.names)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecodingOptions:
+    """How evidence becomes a decision, live or from a file."""
+
+    no_calibration: NoCalibration = False
+    learn: Learn = None
+    accuracy: Accuracy = None
+    longest: Longest = None
+    undecided: Undecided = None
+    recentre: Recentre = None
+
+    def refuse_model(self, path: Path | None) -> None:
+        if self.no_calibration and path:
+            raise BciError("--no-calibration takes no model. To let a model go on learning, use --learn instead.")
+
+    def to_overrides(self, model: "Model | None") -> dict[str, object]:
+        from bci_app.workflows.rules import choose_stopping
+
+        return {
+            "stopping": choose_stopping(model, self.accuracy, self.longest, undecided=self.undecided),
+            "decoding": {"recentre": self.recentre, "learn": self.learn if model else True},
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

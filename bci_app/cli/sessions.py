@@ -18,12 +18,13 @@ def demo(
     fast: Annotated[bool, Option("--fast", help="Use a virtual clock throughout.")] = False,
     sessions: o.Sessions = o.DEFAULT_SESSIONS,
     console: Annotated[bool, Option("--console", help="Run it all from the operator's window.")] = False,
+    no_calibration: o.NoCalibration = False,
 ) -> None:
     """Calibrate, train, go online and report, with a simulated participant."""
     from bci_app.cli import setups
     from bci_app.common.rig import Rig
     from bci_app.paradigms.catalogue import load_protocol
-    from bci_app.workflows.demo import calibrate_for_demo, go_online_for_demo
+    from bci_app.workflows.demo import calibrate_for_demo, go_online_for_demo, learn_for_demo
 
     if console:
         from bci_app.console.demo import run_demo
@@ -32,6 +33,10 @@ def demo(
         return
     chosen = load_protocol(protocol)
     setup = setups.make_setup(o.LabOptions(sessions=sessions), Rig())
+    if no_calibration:
+        setup.operator.say("A simulated participant starts with no calibration.")
+        setups.summarise(learn_for_demo(chosen, setup, fast=fast), setup, with_next=False)
+        return
     setup.operator.say("Calibrating a simulated participant on a virtual clock.")
     calibrated = calibrate_for_demo(chosen, setup)
     setups.summarise(calibrated, setup, with_next=False)
@@ -75,35 +80,19 @@ def online(
     model: Annotated[Path | None, Option(help="The model file.  [default: the participant's newest]")] = None,
     protocol: Annotated[str | None, Option(help="Other trials, questions or feedback for the same model.")] = None,
     free: Annotated[bool, Option("--free", help="Free choice: no cues and no score.")] = False,
-    accuracy: o.Accuracy = None,
-    longest: o.Longest = None,
-    recentre: o.Recentre = None,
+    decoding: o.DecodingOptions,
     trials: o.TrialOptions,
     lab: o.LabOptions,
 ) -> None:
     """Run the closed loop. With an external-* model, decode another program's trials until Ctrl-C."""
     from bci_app.cli import setups
-    from bci_app.decoding.model_file import load_model
-    from bci_app.paradigms.catalogue import load_protocol, with_overrides
-    from bci_app.workflows import models, sessions
+    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.workflows import sessions
 
     wanted = load_protocol(protocol) if protocol else None
-    if model is None:
-        paradigm = wanted.paradigm if wanted else None
-        model = models.find_newest_model(lab.sessions, participant, paradigm, simulated=lab.is_simulated)
-    loaded = load_model(model)
-    if recentre is None and models.needs_recentring(loaded):
-        recentre = True
-    chosen = with_overrides(
-        wanted or loaded.protocol,
-        online_blocks=trials.blocks,
-        stopping={"accuracy": accuracy, "longest_s": longest},
-        decoding={"recentre": recentre},
-        **trials.to_overrides(),
-    )
+    loaded = setups.find_model(model, participant, wanted, decoding, lab)
+    chosen = setups.make_online_protocol(wanted, loaded, decoding, trials)
     setup = setups.make_setup(lab)
-    if chosen.decoding.recentre:
-        setup.operator.say("The model is re-centred on today's signal as the trials come in.")
     mode = Mode.FREE if free else Mode.CUED
     setups.summarise(sessions.online(loaded, participant, setup, chosen, mode=mode, seed=trials.seed), setup)
 

@@ -1,14 +1,23 @@
 """From a session command's options to its set-up, and from its outcome to the closing summary."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from bci_app.cli.console_pipes import ConsolePipes
-from bci_app.cli.options import DEFAULT_SESSIONS, LabOptions
+from bci_app.cli.options import DEFAULT_SESSIONS, DecodingOptions, LabOptions, TrialOptions
 from bci_app.cli.terminal import Terminal
+from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig, load_rig
 from bci_app.common.text import quote_argument
+from bci_app.decoding.model import Model
+from bci_app.decoding.model_file import load_model
 from bci_app.decoding.verdict import describe_verdict
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import Traits
+from bci_app.workflows import models
 from bci_app.workflows.recording import Outcome
 from bci_app.workflows.setup import Setup, Simulation
 from hardware.terminal import open_keyboard
@@ -29,6 +38,32 @@ def make_setup(options: LabOptions, rig: Rig | None = None) -> Setup:
     operator = ConsolePipes(open_keyboard()) if options.from_console else Terminal(open_keyboard())
     operator.listen()
     return Setup(rig, options.sessions, operator, simulation, options.marker_stream)
+
+
+def find_model(
+    path: Path | None, participant: str, wanted: Protocol | None, decoding: DecodingOptions, lab: LabOptions
+) -> Model | None:
+    """The one that is named, or the participant's newest, or none."""
+    decoding.refuse_model(path)
+    if decoding.no_calibration:
+        return None
+    paradigm = wanted.paradigm if wanted else None
+    return load_model(path or models.find_newest_model(lab.sessions, participant, paradigm, simulated=lab.is_simulated))
+
+
+def make_online_protocol(
+    wanted: Protocol | None, model: Model | None, decoding: DecodingOptions, trials: TrialOptions
+) -> Protocol:
+    protocol = wanted or (model.protocol if model else None)
+    if protocol is None:
+        raise BciError("Without a model, say what to present. Add --protocol voices, fingers or intention.")
+    if model and decoding.recentre is None and models.needs_recentring(model):
+        decoding = replace(decoding, recentre=True)
+    if model and decoding.learn is None and model.protocol.decoding.learn:
+        decoding = replace(decoding, learn=True)
+    return with_overrides(
+        protocol, online_blocks=trials.blocks, **trials.to_overrides(), **decoding.to_overrides(model)
+    )
 
 
 def name_participant(participant: str, setup: Setup) -> str:
@@ -74,6 +109,8 @@ def summarise(outcome: Outcome, setup: Setup, *, with_next: bool = True) -> None
         lines += describe_verdict(outcome.model.verdict)
     else:
         lines.append(make_headline(session))
+    if outcome.learned:
+        lines += ["This session leaves a model for the next one.", *describe_verdict(outcome.learned.verdict)]
     setup.operator.say("\n".join(lines))
     report = write_report(session)
     setup.operator.say(f"Report: {report}")

@@ -20,6 +20,7 @@ class Verb(StrEnum):
     TRIAL = "trial"  # a selection starts; with a number, it is an attempt at one of our own trials
     CONDITION = "condition"
     OPTIONS = "options"
+    PRIOR = "prior"  # how likely each of the options is beforehand
     CUE = "cue"
     CHECK = "check"  # the trial is an attention check
     WORD = "word"  # a spoken word starts

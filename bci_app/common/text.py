@@ -140,3 +140,8 @@ def format_tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> 
 
 def _format_line(values: Sequence[object]) -> str:
     return "\t".join(format_cell(value) for value in values) + "\n"
+
+
+def count_of(number: int, thing: str) -> str:
+    """Such as "1 trial" and "2 trials"."""
+    return f"{number} {thing}" if number == 1 else f"{number} {thing}s"

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bci_app.common.errors import BciError
 from bci_app.common.markers import Marker
 from bci_app.decoding.kinds import kind_of
+from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
-from bci_app.decoding.recentring import Recentring
 from bci_app.decoding.results import UNDECIDED, Decision, Output
+from bci_app.decoding.scoring import ModelScoring, Scoring
 from bci_app.decoding.sequencer import OpenTrial, Piece
 from bci_app.decoding.stopping import make_stopping_rule
 from bci_app.decoding.tally import Tally
@@ -25,27 +27,40 @@ from bci_app.signal.cutter import Damage, Window
 class Engine:
     """Decodes a stream that has these `channels` at `rate_hz`. Each call returns the results that it completed.
 
-    `protocol` overrides the model's own for stopping, recentring and marker names. `source` names the stream in errors.
+    `protocol` overrides the model's own for stopping, recentring, learning and marker names. Without a `model`, it
+    learns from the stream alone. `learning` is what the engine of an earlier part has learned. `source` names the
+    stream in errors.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: Model | None,
         channels: Sequence[str],
         rate_hz: float,
         protocol: Protocol | None = None,
         source: str = "the EEG",
+        learning: Learning | None = None,
     ) -> None:
-        protocol = protocol or model.protocol
-        model.check_rate(rate_hz, source)
-        columns = pick_channels(channels, model.channels, "The model", source)
+        if model:
+            model.check_rate(rate_hz, source)
+            protocol = protocol or model.protocol
+        if protocol is None:
+            raise BciError("An engine without a model needs a protocol.")
+        self.learning = learning
+        if model and not protocol.decoding.learn:
+            scoring: Scoring = ModelScoring(protocol, model)
+        else:
+            self.learning = learning or Learning(protocol, model, channels, rate_hz)
+            scoring = self.learning
+        columns = pick_channels(channels, scoring.channels, "The model" if model else "The decoder", source)
         takes_all = columns == list(range(len(channels)))
         self._columns = slice(None) if takes_all else columns  # a slice saves a copy
-        self._judge = _Judge(model, protocol)
+        self._judge = _Judge(scoring, protocol)
         self._sequencer = kind_of(protocol).sequencer(protocol, len(columns), rate_hz, self._judge, self._judge.looks_s)
 
     def push_samples(self, samples: np.ndarray, stamps: np.ndarray) -> list[Output]:
         """Samples by channels in microvolts, and each sample's time in seconds on the markers' clock."""
+        self._judge.catch_up()
         self._sequencer.push_samples(samples[:, self._columns], stamps)
         return self._judge.drain()
 
@@ -57,6 +72,7 @@ class Engine:
     def finish(self) -> list[Output]:
         """No more will come, so whatever still waits gets its outcome."""
         self._sequencer.finish()
+        self._judge.catch_up()
         return self._judge.drain()
 
     @property
@@ -68,33 +84,40 @@ class Engine:
 class _Judge:
     """The sequencer's listener."""
 
-    def __init__(self, model: Model, protocol: Protocol) -> None:
+    def __init__(self, scoring: Scoring, protocol: Protocol) -> None:
         self.probabilities: dict[str, float] = {}
-        self._model = model
+        self._scoring = scoring
         self._kind = kind_of(protocol)
         self._rule = make_stopping_rule(protocol.stopping)
         self._longest_s = protocol.stopping.longest_s or math.inf
-        self._recentring = Recentring(model.reference) if protocol.decoding.recentre else None
         self._outputs: list[Output] = []
         self._tally: Tally | None = None
-        self._is_decided = False
-        self.looks_s = model.looks_s[-1:]
+        self._decision: Decision | None = None
+        self.looks_s = scoring.looks_s[-1:]
         if self._rule.looks_early:
-            self.looks_s = self._kind.limit_looks(model.looks_s, self._longest_s)
+            self.looks_s = self._kind.limit_looks(scoring.looks_s, self._longest_s)
 
     def drain(self) -> list[Output]:
         outputs = self._outputs
         self._outputs = []
         return outputs
 
+    def catch_up(self) -> None:
+        """Learning waits for the call after the one that ended its trial, but never for longer than the next trial."""
+        self._outputs += self._scoring.catch_up()
+
     def wants(self, trial: OpenTrial, piece: Piece) -> bool:
-        return self._kind.scores_after_deciding or not self._is_decided
+        return self._kind.scores_after_deciding or self._decision is None
 
     def take(self, trial: OpenTrial, piece: Piece, window: Window | Damage) -> None:
         tally = self._tally_of(trial)
-        scores = self._score(trial, piece, window)
+        scores: np.ndarray | Damage
+        if isinstance(window, Damage):
+            scores = window
+        else:
+            scores = self._scoring.score(trial, piece, window, is_last_look=piece.end_s == self.looks_s[-1])
         self._outputs += tally.report(piece, scores)
-        if self._is_decided:
+        if self._decision:
             return
         if isinstance(scores, Damage):
             if trial.is_marked:
@@ -105,28 +128,19 @@ class _Judge:
     def close(self, trial: OpenTrial) -> None:
         tally = self._tally_of(trial)
         is_a_selection = trial.is_marked or bool(trial.options)
-        if is_a_selection and not self._is_decided:
+        if is_a_selection and self._decision is None:
             if not tally.pieces:
                 trial.spoil("no usable stimulus names an option")
             self._decide(tally, damage=trial.damage)
+        self._scoring.end_trial(trial, self._decision)
         self._tally = None
-        self._is_decided = False
+        self._decision = None
 
     def _tally_of(self, trial: OpenTrial) -> Tally:
         if self._tally is None:
-            self._tally = self._kind.tally(trial, self._model.classes, last_look_s=self.looks_s[-1])
+            self.catch_up()
+            self._tally = self._scoring.make_tally(trial, last_look_s=self.looks_s[-1])
         return self._tally
-
-    def _score(self, trial: OpenTrial, piece: Piece, window: Window | Damage) -> np.ndarray | Damage:
-        """A log-likelihood for each of the model's classes. No label is looked at."""
-        if isinstance(window, Damage):
-            return window
-        epoch = self._model.make_epoch(window, piece.end_s, trial.condition)
-        if isinstance(epoch, Damage):
-            return epoch
-        if self._recentring:
-            epoch = self._recentring.apply(epoch, learn=piece.end_s == self.looks_s[-1])
-        return self._model.score(epoch, piece.end_s, trial.condition)
 
     def _weigh(self, tally: Tally, piece: Piece, scores: np.ndarray) -> None:
         if tally.is_too_late(piece, self._longest_s):
@@ -142,23 +156,20 @@ class _Judge:
         if trial.missed_markers:
             damage = "the marker stream was lost during this trial"
         probabilities = {} if damage else tally.probabilities()
-        choice = None
-        reason = damage
+        guess = max(probabilities, key=probabilities.__getitem__, default=None)
+        withheld = ""
         if not damage:
-            if trial.is_check or self._rule.withholds_choice(tally):
-                reason = UNDECIDED
-            else:
-                choice = max(probabilities, key=probabilities.__getitem__)
-        decision = Decision(
+            withheld = "it was an attention check" if trial.is_check else self._rule.explain_withholding(tally)
+        self._decision = Decision(
             time=trial.began if trial.onset is None else trial.onset,
-            choice=choice,
+            choice=None if withheld else guess,
             probabilities=probabilities,
             seconds=tally.seconds,
-            reason=reason,
+            reason=UNDECIDED if withheld else damage,
             trial=trial.number,
             condition=trial.condition,
             target=trial.target,
             began=trial.began,
+            withheld=withheld,
         )
-        self._outputs.append(decision)
-        self._is_decided = True
+        self._outputs.append(self._decision)

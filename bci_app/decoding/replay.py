@@ -1,22 +1,41 @@
-"""Decoding a recording with the live engine, as fast as it goes."""
+"""Decoding recordings with the live engine, as fast as it goes."""
 
 from collections.abc import Iterator
 
 from bci_app.common.markers import Marker
 from bci_app.decoding.engine import Engine
 from bci_app.decoding.feeding import iterate_arrivals
+from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
 from bci_app.decoding.results import Output
+from bci_app.formats.layout import Needs
 from bci_app.formats.recording import Recording
 from bci_app.paradigms.protocol import Protocol
 
 
+class Replayer:
+    """For the parts of one session, in their order. What is learned in one goes on into the next."""
+
+    def __init__(self, model: Model | None) -> None:
+        self.learning: Learning | None = None
+        self._model = model
+
+    def _list_needs(self, protocol: Protocol) -> Needs:
+        if self._model:
+            return self._model.needs
+        return Needs(self.learning.channels if self.learning else protocol.decoding.channels)
+
+    def replay(self, recording: Recording, protocol: Protocol) -> Iterator[Output]:
+        recording = recording.suit(self._list_needs(protocol))
+        engine = Engine(self._model, recording.channels, recording.rate_hz, protocol, recording.name, self.learning)
+        self.learning = engine.learning
+        for item in iterate_arrivals(recording):
+            if isinstance(item, Marker):
+                yield from engine.push_marker(item)
+            else:
+                yield from engine.push_samples(item.samples, item.stamps)
+        yield from engine.finish()
+
+
 def replay(recording: Recording, model: Model, protocol: Protocol | None = None) -> Iterator[Output]:
-    recording = recording.suit(model.needs)
-    engine = Engine(model, recording.channels, recording.rate_hz, protocol, recording.name)
-    for item in iterate_arrivals(recording):
-        if isinstance(item, Marker):
-            yield from engine.push_marker(item)
-        else:
-            yield from engine.push_samples(item.samples, item.stamps)
-    yield from engine.finish()
+    return Replayer(model).replay(recording, protocol or model.protocol)

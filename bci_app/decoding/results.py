@@ -22,6 +22,16 @@ class DecisionJson(TypedDict):
     trial: NotRequired[int]
     condition: NotRequired[str]
     target: NotRequired[str]
+    guess: NotRequired[str]
+    withheld: NotRequired[str]
+
+
+class RevisionJson(TypedDict):
+    onset: float
+    was: str
+    choice: str
+    probability: float
+    trial: NotRequired[int]
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,12 @@ class Decision:
     condition: str = ""
     target: str | None = None
     began: float = 0.0  # tells attempts at one trial apart
+    withheld: str = ""  # why it is undecided
+
+    @property
+    def guess(self) -> str | None:
+        """The likeliest option, whether or not it was chosen."""
+        return max(self.probabilities, key=self.probabilities.__getitem__, default=None)
 
     @property
     def confidence(self) -> float:
@@ -79,7 +95,28 @@ class Decision:
             row["condition"] = self.condition
         if self.target:
             row["target"] = self.target
+        if self.withheld and self.guess is not None:
+            row["guess"] = self.guess
+            row["withheld"] = self.withheld
         return row
 
 
-Output = Event | Decision
+@dataclass(frozen=True)
+class Revision:
+    """Later evidence says that the decision at `time` should have been `choice`. Only a learning engine gives these."""
+
+    time: float
+    was: str
+    choice: str
+    probability: float
+    trial: int | None = None
+
+    def as_json(self, start: float = 0.0) -> RevisionJson:
+        onset = round(self.time - start, 6)
+        row = RevisionJson(onset=onset, was=self.was, choice=self.choice, probability=self.probability)
+        if self.trial:
+            row["trial"] = self.trial
+        return row
+
+
+Output = Event | Decision | Revision

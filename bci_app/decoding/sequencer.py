@@ -40,6 +40,7 @@ class OpenTrial:
     number: int | None = None
     condition: str = ""
     options: list[str] = field(default_factory=list)
+    priors: tuple[float, ...] = ()  # of the options; empty if they are equally likely
     target: str | None = None
     is_check: bool = False
     cut_short: bool = False
@@ -55,6 +56,11 @@ class OpenTrial:
     def is_marked(self) -> bool:
         """An unmarked trial may be a whole run of stimuli, so one bad epoch does not spoil it."""
         return self.origin is not Origin.A_STIMULUS
+
+    @property
+    def log_priors(self) -> np.ndarray:
+        priors = np.array(self.priors) if len(self.priors) == len(self.options) else np.ones(len(self.options))
+        return np.log(priors / priors.sum())
 
     def spoil(self, reason: str) -> None:
         self.damage = self.damage or reason
@@ -224,6 +230,8 @@ class Sequencer(ABC):
                 trial.condition = meaning.word or ""
             case Verb.OPTIONS:
                 trial.options = list(dict.fromkeys(meaning.words))[: limits.OPTIONS]
+            case Verb.PRIOR:
+                trial.priors = _parse_priors(meaning.words)
             case Verb.CHECK:
                 trial.is_check = True
             case Verb.END:
@@ -242,3 +250,11 @@ def _begins_our_trial(meaning: Meaning) -> bool:
 
 def _parse_number(word: str) -> int:
     return int(word) if word.isascii() and word.isdigit() and len(word) < 10 else 0
+
+
+def _parse_priors(words: Sequence[str]) -> tuple[float, ...]:
+    try:
+        priors = tuple(map(float, words))
+    except ValueError:
+        return ()
+    return priors if all(0 < prior <= 1 for prior in priors) else ()

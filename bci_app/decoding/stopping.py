@@ -6,6 +6,7 @@ does, it should wait until all options are known, and let an attention check run
 A rule can only end a trial sooner. The longest that it may last is planned by the paradigm, with `count_rounds`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -24,6 +25,10 @@ class StoppingRule(ABC):
     @abstractmethod
     def withholds_choice(self, tally: Tally) -> bool:
         """Asked once, when the trial has ended. True makes it undecided."""
+
+    def explain_withholding(self, tally: Tally) -> str:
+        """Why the trial is undecided, or "" if it is not."""
+        return "the evidence was too weak" if self.withholds_choice(tally) else ""
 
 
 class FixedLength(StoppingRule):
@@ -56,6 +61,15 @@ class SureEnough(StoppingRule):
 
     def withholds_choice(self, tally: Tally) -> bool:
         return self.may_stay_undecided and not self._is_sure(tally)
+
+    def explain_withholding(self, tally: Tally) -> str:
+        if not self.withholds_choice(tally):
+            return ""
+        certainty = math.floor(100 * tally.certainty(may_be_resting=True))
+        figures = f"{certainty}% sure, where {100 * self.accuracy:g}% is needed"
+        if tally.certainty(may_be_resting=False) >= self.accuracy:
+            return f"the participant may have been resting, which leaves it {figures}"
+        return f"it was only {figures}"
 
 
 def make_stopping_rule(settings: Stopping) -> StoppingRule:

@@ -68,4 +68,12 @@ class Tally(ABC):
     def probabilities(self) -> dict[str, float]:
         if not self.options:
             return {}
-        return dict(zip(self.options, softmax(self.log_likelihoods()).tolist()))
+        return dict(zip(self.options, softmax(self._weigh_by_priors()).tolist()))
+
+    def _weigh_by_priors(self) -> np.ndarray:
+        """The log-likelihoods, each plus the logarithm of how much likelier than the average its option was."""
+        priors = dict(zip(self.trial.options, self.trial.priors))
+        if set(priors) != set(self.options):
+            return self.log_likelihoods()
+        ratios = np.array([priors[option] for option in self.options]) / np.mean(self.trial.priors)
+        return self.log_likelihoods() + np.log(ratios)

@@ -15,6 +15,7 @@ from bci_app.decoding.decoders import fit_preprocessing, list_looks, make_estima
 from bci_app.decoding.estimators.base import PROGRESS
 from bci_app.decoding.examples import Examples, split_by_condition
 from bci_app.decoding.figures import ALL, Figures
+from bci_app.decoding.forecast import Courses, foretell
 from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.model import Model, Scorer
 from bci_app.decoding.recentring import estimate_typical_covariance
@@ -126,13 +127,18 @@ def train(
     scorers: list[Scorer] = []
     results: dict[str, Figures] = {}
     significant_aucs: dict[str, float] = {}
+    courses: list[Courses] = []
     for condition, group in groups.items():
+        logits_by_look = []
         for end_s in looks_s:
             look = replace(group, epochs=group.epochs[..., : steps.samples_until(end_s)])
             with _reporting(progress, done=len(scorers), total=len(groups) * len(looks_s)):
                 validated = _validate(look, protocol, steps, condition, end_s, cleaner)
                 validated.scorer.estimator.fit(_clean(look.epochs, cleaning), look.labels, look.trials)
             scorers.append(validated.scorer)
+            logits_by_look.append(validated.logits)
+        if traced := kind_of(protocol).trace_evidence(logits_by_look, looks_s, group, protocol):
+            courses.append(traced)
         figures = compute_figures(validated.logits, group, kind_of(protocol))  # of the last look: the whole window
         results[condition or ALL] = figures
         if figures["p_value"] < ALPHA:
@@ -144,6 +150,8 @@ def train(
     if do_keys_differ(recordings):
         warnings.append(KEYS_DIFFER)
     verdict = make_verdict(protocol, results, examples.lost, warnings)
+    if courses:
+        verdict["stopping"] = foretell(courses)
     if protocol.pulses():
         verdict["eeg_delay_s"] = float(np.median(steps.pulse_delays_s)) if steps.pulse_delays_s else None
     if cleaning is not None:

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NotRequired, TypedDict
 
 from bci_app.decoding.figures import Figures, describe_figures
+from bci_app.decoding.forecast import Forecast, describe_forecast
 from bci_app.decoding.kinds import kind_of
 from bci_app.paradigms.protocol import Protocol
 
@@ -30,6 +31,8 @@ class Verdict(TypedDict):
     eeg_delay_s: NotRequired[float | None]  # with pulses; None if they left no artefact
     cleaning: NotRequired[CleaningNote]
     simulated: NotRequired[bool]
+    stopping: NotRequired[list[Forecast]]
+    rests_on: NotRequired[str]  # where that is no calibration
 
 
 class Grade(Enum):
@@ -92,6 +95,11 @@ def describe_verdict(verdict: Verdict) -> list[str]:
     if "eeg_delay_s" in verdict:
         lines.append(f"  {describe_delay(verdict['eeg_delay_s'])}")
     lines += [f"  Left out: {count}, because {reason}" for reason, count in verdict["lost"].items()]
+    if "rests_on" in verdict:
+        lines.append(f"  It rests on {verdict['rests_on']}")
+    if verdict["above_chance"] and "stopping" in verdict:
+        lines.append("Expected online, by stopping rule:")
+        lines += [f"  {describe_forecast(forecast)}" for forecast in verdict["stopping"]]
     lines += [f"Warning. {warning}" for warning in verdict["warnings"]]
     lines.append(verdict["advice"])
     return lines

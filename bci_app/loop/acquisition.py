@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -19,9 +19,10 @@ from bci_app.common.markers import Marker, Verb, own
 from bci_app.common.rig import Rig
 from bci_app.decoding.engine import Engine
 from bci_app.decoding.feeding import Arrival, Samples
+from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
 from bci_app.decoding.monitor import Monitor
-from bci_app.decoding.results import Decision, Output
+from bci_app.decoding.results import Decision, Output, Revision
 from bci_app.formats.layout import Needs, find_layout
 from bci_app.formats.live import FirstSeconds
 from bci_app.formats.marker_streams import DECISIONS_TYPE, STATUS_TYPE
@@ -56,6 +57,14 @@ def list_needs(protocol: Protocol, model: Model | None, earlier_channels: tuple[
     return replace(needs, channels=(*needs.channels, *earlier_channels))
 
 
+@dataclass(frozen=True)
+class Decoder:
+    """What an online session's engine starts from. With neither, it starts from nothing."""
+
+    model: Model | None
+    learning: Learning | None
+
+
 class Acquisition:
     """Its threads run from the start of a `with` block to its end, which closes the recording."""
 
@@ -64,19 +73,20 @@ class Acquisition:
         path: Path,
         protocol: Protocol,
         rig: Rig,
-        model: Model | None,
+        decoder: Decoder | None,
         devices: Devices,
         operator: Operator,
         earlier_channels: tuple[str, ...] = (),
     ) -> None:
         assert devices.eeg is not None
         self.header = devices.eeg.header
-        self._needs = list_needs(protocol, model, earlier_channels)
+        self._needs = list_needs(protocol, decoder.model if decoder else None, earlier_channels)
         self.layout = find_layout(self.header, rig.eeg, needs=self._needs)  # until its first seconds say more
         self._first_seconds: FirstSeconds | None = FirstSeconds(self.header)
         self.status = Status(protocol.name, eeg_stream=self.header.name)
         self.flow = EegFlow(rig.eeg.stall_s, devices.clock.now(), on_our_clock=protocol.presents)
         self.on_decision: Callable[[Decision], None] = lambda decision: None
+        self.revisions: deque[Revision] = deque(maxlen=64)  # for whoever takes them
         self.first_eeg: list[Samples] | None = []  # until the start-up check has taken it
         self._eeg = devices.eeg
         self._clock = devices.clock
@@ -85,7 +95,7 @@ class Acquisition:
         self._path = path
         self._latency_s = rig.eeg.latency_s
         self._protocol = protocol
-        self._model = model
+        self._decoder = decoder
         self._settings = rig.eeg
         self._engine: Engine | Monitor | None = None  # until the layout is settled
         self._has_engine = threading.Event()
@@ -193,8 +203,9 @@ class Acquisition:
             self._take_eeg(first.samples, first.stamps)
 
         channels = self.layout.channels
-        if self._model:
-            self._engine = Engine(self._model, channels, self.layout.rate_hz, self._protocol, self.header.name)
+        if decoder := self._decoder:
+            rate_hz = self.layout.rate_hz
+            self._engine = Engine(decoder.model, channels, rate_hz, self._protocol, self.header.name, decoder.learning)
         else:
             self._engine = Monitor(self._protocol, len(channels), self.layout.rate_hz)
         self._has_engine.set()
@@ -273,6 +284,15 @@ class Acquisition:
                     self._announce(output)
                 self._decisions.append(output)
                 self.on_decision(output)
+            elif isinstance(output, Revision):
+                self._note_revision(output)
+
+    def _note_revision(self, revision: Revision) -> None:
+        """What was decided live stays as it is, in the record and on LSL."""
+        self.log("revision", **revision.as_json())
+        self.revisions.append(revision)
+        which = f"Trial {revision.trial}" if revision.trial else "An earlier trial"
+        self._operator.say(f'{which} now seems to have been "{revision.choice}", not "{revision.was}".')
 
     def _announce(self, decision: Decision) -> None:
         first_stamp = self.flow.first_stamp
@@ -280,7 +300,8 @@ class Acquisition:
         text = json.dumps(decision.as_json(start))
         self._send(DECISIONS_NAME, text, self._clock.now())
         self._recorder.write_decision(text, self._clock.now())
-        self.status.choice = decision.choice or decision.reason
+        if not decision.damaged:
+            self.status.choice = decision.choice or f"{decision.reason} (best guess: {decision.guess})"
 
     def _sync(self, timeout_s: float) -> None:
         if abs(self._eeg.offset_s - self._logged_offset_s) > 1e-4:

@@ -93,7 +93,7 @@ class AttemptRunner:
         _note_outcome(attempt, decision)
         if decision.damaged:
             return
-        attempt.selection = Selection(decision.choice, decision.confidence)
+        attempt.selection = note_selection(decision)
         attempt.seconds = decision.seconds
         attempt.reason = decision.reason
         if not trial.is_check:
@@ -171,7 +171,10 @@ class AttemptRunner:
     def _make_feedback(self, trial: Trial, decision: Decision) -> Prompt:
         if decision.choice is not None:
             return self._protocol.announce(trial, decision.choice, decision.confidence)
-        scene = (Text("Undecided", height=0.07, colour=GREY),)
+        scene = (
+            Text("Undecided", height=0.07, colour=GREY),
+            Text(f'The best guess was "{decision.guess}", but that was not sure enough.', y=-0.15, colour=GREY),
+        )
         return Prompt(scene, self._protocol.feedback.seconds, words=("Undecided",), always_spoken=self._protocol.speaks)
 
     def _ask(self, attempt: Attempt, trial: Trial) -> None:
@@ -195,3 +198,9 @@ def _note_outcome(attempt: Attempt, decision: Decision) -> None:
     else:
         attempt.status = Outcome.DONE
         attempt.reason = ""
+
+
+def note_selection(decision: Decision) -> Selection:
+    return Selection(
+        decision.choice, decision.confidence, decision.guess if decision.withheld else None, decision.withheld
+    )

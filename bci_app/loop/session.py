@@ -14,10 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError, Stopped
 from bci_app.common.rig import Rig
+from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
 from bci_app.decoding.results import Decision
 from bci_app.loop import checks
-from bci_app.loop.acquisition import Acquisition
+from bci_app.loop.acquisition import Acquisition, Decoder
+from bci_app.loop.attempt import note_selection
 from bci_app.loop.checks import Level
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
@@ -28,7 +30,7 @@ from bci_app.loop.screen import ParticipantScreen
 from bci_app.loop.trials import TrialRunner, estimate_duration_s
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
-from bci_app.storage.attempts import Attempt, Outcome, Selection, read_attempts
+from bci_app.storage.attempts import Attempt, Outcome, read_attempts
 from bci_app.storage.session import Session
 from hardware.scene import GREY, Text
 
@@ -46,7 +48,13 @@ class Job:
     model: Model | None = None
     arming: Arming | None = None
     earlier_channels: tuple[str, ...] = ()  # of the first part, if this is a later one
+    learning: Learning | None = None  # as the earlier parts left it
     start_estimate: Callable[[Callable[[str], None]], None] | None = None  # is given whom to tell the result
+
+    @property
+    def decoder(self) -> Decoder | None:
+        """None in calibration."""
+        return None if self.session.info.is_calibration else Decoder(self.model, self.learning)
 
 
 def run_part(job: Job, devices: Devices, operator: Operator) -> str:
@@ -57,7 +65,7 @@ def run_part(job: Job, devices: Devices, operator: Operator) -> str:
         _logging_to(job.session.folder / "session.log"),
         _keeping_real_time(),
         catching_signals(operator.switch),
-        Acquisition(path, job.protocol, job.rig, job.model, devices, operator, job.earlier_channels) as acquisition,
+        Acquisition(path, job.protocol, job.rig, job.decoder, devices, operator, job.earlier_channels) as acquisition,
     ):
         _log.info("Started, with %d earlier attempts at trials", len(earlier))
         part = _Part(job, devices, operator, acquisition)
@@ -201,8 +209,8 @@ class _Part:
             stimulation_s=decision.seconds,
             wall_s=now - self._last_decided,
         )
-        if self._job.model or decision.damaged:
-            attempt.selection = Selection(decision.choice, decision.confidence)
+        if self._job.decoder or decision.damaged:
+            attempt.selection = note_selection(decision)
             attempt.reason = decision.reason
         self._acquisition.log_attempt(attempt)
         self._last_decided = now

@@ -42,6 +42,7 @@ class Decoding(Settings):
     channels: tuple[str, ...] = setting((), "decode only these; empty takes every EEG channel")
     passes: int = setting(200, "of eegnet over its training data", ge=1, le=10_000)
     recentre: bool = setting(False, "adapt to today's signal online; on by itself for an auto model of another day")
+    learn: bool = setting(False, "go on learning online, from the EEG alone and never from cues; event-related only")
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bci_app.analysis.scores import score_online
+from bci_app.common.text import count_of
 from bci_app.decoding.figures import describe_figures
 from bci_app.decoding.verdict import Grade, Verdict, describe_delay, grade_verdict
 from bci_app.report.page import Banner, Tone
@@ -14,7 +15,7 @@ _TONES = {Grade.AT_CHANCE: Tone.BAD, Grade.WEAK: Tone.WEAK, Grade.GOOD: Tone.GOO
 
 def _describe_recorded(attempts: Sequence[Attempt]) -> str:
     done = [attempt for attempt in attempts if attempt.is_done]
-    return f"{len(done)} trials are recorded. There is no model yet."
+    return f"Recorded: {count_of(len(done), 'trial')}. There is no model yet."
 
 
 def _describe_online(attempts: Sequence[Attempt]) -> str:
@@ -22,7 +23,7 @@ def _describe_online(attempts: Sequence[Attempt]) -> str:
     if score is None:
         done = [attempt for attempt in attempts if attempt.is_done]
         selections = [attempt for attempt in done if attempt.choice]
-        return f"{len(selections)} selections in {len(done)} trials of free choice."
+        return f"{count_of(len(selections), 'selection')} in {count_of(len(done), 'trial')} of free choice."
     text = f"Online: {score.correct} of {score.decided} decisions right"
     if score.decided:
         text += f" ({score.accuracy:.0%})"
@@ -56,9 +57,7 @@ def make_calibration_banner(attempts: Sequence[Attempt], verdict: Verdict | None
 
 def make_online_banner(attempts: Sequence[Attempt], verdict: Verdict | None) -> Banner:
     text = _describe_online(attempts)
-    if verdict is None:
-        return Banner(Tone.PLAIN, text)
-    warnings = _list_warnings(verdict)
+    warnings = _list_warnings(verdict) if verdict else []
     score = score_online(attempts)
     if score is None or score.accuracy is None or score.chance_level is None:
         return Banner(Tone.PLAIN, text, warnings)

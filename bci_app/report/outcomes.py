@@ -8,6 +8,7 @@ import numpy as np
 from bci_app.analysis.scores import OnlineScore, group_by_condition, score_behaviour, score_online
 from bci_app.common.metrics import bits_per_minute
 from bci_app.decoding.figures import ALL, Figures
+from bci_app.decoding.forecast import name_rule
 from bci_app.decoding.kinds import kind_of
 from bci_app.decoding.model import Model
 from bci_app.paradigms.trials import CHECK
@@ -24,6 +25,7 @@ from bci_app.report.page import (
     format_percent,
 )
 from bci_app.storage.attempts import Attempt
+from bci_app.storage.log import Revised
 
 _CHANCE = "The chance level is what guessing exceeds once in twenty runs."
 _STIMULATION_RATE = "Bits/min of stimulation"
@@ -53,12 +55,55 @@ def _make_selections_section(attempts: Sequence[Attempt]) -> Section:
             "Trial": attempt.trial,
             "Condition": attempt.condition,
             "Choice": attempt.choice or _UNDECIDED,
-            "Confidence": format_percent(attempt.selection.confidence),
+            "Confidence": format_percent(attempt.selection.confidence) if attempt.choice else DASH,
         }
         for attempt in attempts
         if attempt.is_done and attempt.selection
     ]
     return Section("Selections", [Table.of(rows)] if rows else [])
+
+
+def make_undecided_section(attempts: Sequence[Attempt]) -> Section:
+    rows = [
+        {
+            "Trial": attempt.trial,
+            "Cue": attempt.target or DASH,
+            "Best guess": attempt.selection.guess,
+            "Withheld because": attempt.selection.withheld,
+        }
+        for attempt in attempts
+        if attempt.is_done and attempt.selection and attempt.selection.guess
+    ]
+    return Section("Undecided trials", [Table.of(rows)] if rows else [])
+
+
+def make_revisions_section(revisions: Sequence[Revised]) -> Section:
+    rows = [
+        {
+            "Trial": revision.trial or f"at {revision.onset_s:.1f} s",
+            "Before": revision.was,
+            "Revised to": revision.choice,
+            "Probability": format_percent(revision.probability),
+        }
+        for revision in revisions
+    ]
+    caption = "Later evidence changed these selections. Every other figure counts what was decided live."
+    return Section("Revisions", [Table.of(rows, caption)] if rows else [])
+
+
+def make_stopping_section(model: Model) -> Section:
+    rows = [
+        {
+            "Rule": name_rule(forecast) + (" (recommended)" if forecast["recommended"] else ""),
+            "Right": format_percent(forecast["right"]),
+            "Undecided": format_percent(forecast["undecided_share"]),
+            "Seconds a trial": format_number(forecast["seconds"], 1),
+            _WALL_RATE: format_number(forecast["bits_per_minute"]),
+        }
+        for forecast in model.verdict.get("stopping", ())
+    ]
+    caption = "Predicted from the held-out scores. With --accuracy auto, an online session takes the recommended rule."
+    return Section("Stopping rules", [Table.of(rows, caption)] if rows and model.verdict["above_chance"] else [])
 
 
 def _draw_online_confusion(attempts: Sequence[Attempt]) -> list[Picture]:
@@ -120,6 +165,8 @@ def make_calibration_section(title: str, model: Model, attempts: Sequence[Attemp
     rows = [_list_calibration_cells(model, condition, attempts) for condition in conditions]
     filled = [column for column in rows[0] if any(row[column] != DASH for row in rows)]
     caption = f"Decoder {model.verdict['decoder']}, cross-validated by trial. {_CHANCE}"
+    if "rests_on" in model.verdict:
+        caption += f" The model rests on {model.verdict['rests_on']}"
     table = Table.of([{column: row[column] for column in filled} for row in rows], caption)
     figure, panels = plots.make_panels(len(conditions), height=2.9, width=3.3)
     for panel, (condition, figures) in zip(panels, conditions.items()):

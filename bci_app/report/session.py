@@ -17,6 +17,7 @@ from bci_app.report.banner import make_calibration_banner, make_online_banner
 from bci_app.report.page import Section, write_page
 from bci_app.report.repetitions import make_repetitions_section
 from bci_app.storage.attempts import read_attempts
+from bci_app.storage.log import read_revisions
 from bci_app.storage.session import Session
 from bci_app.storage.session_info import SessionInfo
 
@@ -62,9 +63,14 @@ def write_report(session: Session) -> Path:
         banner = make_calibration_banner(attempts, verdict)
         if model:
             sections.append(outcomes.make_calibration_section("Accuracy", model, attempts))
+            sections.append(outcomes.make_stopping_section(model))
     else:
         banner = make_online_banner(attempts, verdict)
         sections.append(outcomes.make_online_section(attempts))
+        sections.append(outcomes.make_undecided_section(attempts))
+        sections.append(outcomes.make_revisions_section([one for part in recordings for one in read_revisions(part)]))
+        if learned := session.made_model_path:
+            sections.append(outcomes.make_calibration_section("The model that was learned", load_model(learned), None))
         if model:
             sections.append(outcomes.make_calibration_section("The model's calibration", model, attempts=None))
     sections.append(outcomes.make_behaviour_section(attempts))

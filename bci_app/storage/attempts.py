@@ -11,6 +11,7 @@ from bci_app.formats.recording import Recording
 _COLUMNS = (
     *("trial", "block", "condition", "status", "reason", "target", "choice", "confidence", "seconds"),
     *("response", "expected", "response_correct", "response_s", "part", "onset", "stimulation_s", "wall_s"),
+    *("guess", "withheld"),
 )
 
 
@@ -25,7 +26,9 @@ class Selection:
     """What the model made of a trial."""
 
     choice: str | None  # None if it was undecided
-    confidence: float
+    confidence: float  # in the likeliest option, if the participant was attending to any
+    guess: str | None = None  # of an undecided trial
+    withheld: str = ""  # why that was not chosen
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ class Attempt:
             record.update(seconds=self.seconds)
         if self.selection:
             record.update(choice=self.selection.choice, confidence=self.selection.confidence)
+        if self.selection and self.selection.withheld:
+            record.update(guess=self.selection.guess, withheld=self.selection.withheld)
         if self.response:
             record.update(
                 response=self.response.answer,
@@ -113,7 +118,9 @@ def _read_attempt(record: Table, part: int, start: float) -> Attempt:
         onset_s=round(record["began"] - start, 4),
     )
     if "choice" in record:
-        attempt.selection = Selection(record["choice"], record["confidence"])
+        attempt.selection = Selection(
+            record["choice"], record["confidence"], record.get("guess"), record.get("withheld", "")
+        )
     if "response" in record:
         attempt.response = Response(record["response"], record["expected"], record["response_s"])
     return attempt

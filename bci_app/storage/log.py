@@ -36,3 +36,21 @@ def read_ending(recording: Recording) -> Ending | None:
     """None after a crash."""
     records = recording.records("end")
     return Ending(records[-1]["stopped_by"], records[-1]["underruns"]) if records else None
+
+
+@dataclass(frozen=True)
+class Revised:
+    """A selection that later evidence changed."""
+
+    trial: int | None
+    onset_s: float  # from the first sample of the part in which it was revised
+    was: str
+    choice: str
+    probability: float
+
+
+def read_revisions(recording: Recording) -> list[Revised]:
+    return [
+        Revised(one.get("trial"), one["onset"] - recording.start, one["was"], one["choice"], one["probability"])
+        for one in recording.records("revision")
+    ]

@@ -115,6 +115,14 @@ class Session:
         models = _list_numbered(self.folder, "model", ".bcimodel")
         return models[-1] if models else None
 
+    @property
+    def made_model_path(self) -> Path | None:
+        """The model that a calibration gave, or that an online session learned."""
+        if self.info.is_calibration:
+            return self.model_path
+        models = _list_numbered(self.folder, "learned", ".bcimodel")
+        return models[-1] if models else None
+
     def write_trials(self, recordings: Sequence[Recording]) -> None:
         write_or_put_beside(self.folder / "trials.tsv", format_attempts(read_attempts(recordings)))
 

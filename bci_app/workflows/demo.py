@@ -25,3 +25,9 @@ def go_online_for_demo(calibrated: sessions.Outcome, setup: Setup, *, fast: bool
     assert model is not None
     setup = replace(setup, simulation=Simulation(Traits(GOOD), fast=fast, shown=True))
     return sessions.online(model, PARTICIPANT, setup, shorten(model.protocol), seed=2 if fast else None)
+
+
+def learn_for_demo(protocol: Protocol, setup: Setup, *, fast: bool) -> sessions.Outcome:
+    setup = replace(setup, simulation=Simulation(Traits(GOOD), fast=fast, shown=True))
+    patient = with_overrides(shorten(protocol), stopping={"accuracy": 0.9, "undecided": False, "longest_s": 0})
+    return sessions.online(None, PARTICIPANT, setup, patient, seed=2 if fast else None)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple, NotRequired, TypedDict
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.common.modes import Mode
-from bci_app.decoding.results import DecisionJson, Event, EventJson
+from bci_app.decoding.results import DecisionJson, Event, EventJson, Revision, RevisionJson
 from bci_app.formats.events import suggest_map
 from bci_app.formats.readers import is_recording
 from bci_app.formats.recording import Recording
 from bci_app.formats.source import ReadOptions
-from bci_app.paradigms.catalogue import with_overrides
+from bci_app.paradigms.catalogue import protocol_from_table, with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.stamps import measure_timing
 from bci_app.storage.attempts import read_attempts
@@ -73,6 +73,7 @@ class Decoded(TypedDict):
 
     events: list[EventJson]
     decisions: list[DecisionJson]
+    revisions: list[RevisionJson]
     warnings: list[str]
 
 
@@ -160,36 +161,56 @@ def inspect(path: Path, options: ReadOptions | None = None) -> Inspected:
 
 
 def _with_live_settings(protocol: Protocol, origin: Origin | None) -> Protocol:
-    """An online session is decoded with its own stopping and recentring, and so gives its live decisions again."""
+    """An online session is decoded with its own stopping and adapting, and so gives its live decisions again."""
     if origin is None or origin.mode is Mode.CALIBRATION or origin.protocol.get("paradigm") != protocol.paradigm:
         return protocol
     live = origin.protocol
     kept = {key: live[key] for key in ("stopping", "markers", "idle_s") if key in live}
-    return with_overrides(protocol, **kept, decoding={"recentre": live["decoding"]["recentre"]})
+    adapting = {"recentre": live["decoding"]["recentre"], "learn": live["decoding"].get("learn", False)}
+    return with_overrides(protocol, **kept, decoding=adapting)
 
 
-def decode(path: Path, model_path: Path, options: ReadOptions | None = None, **overrides: object) -> Decoded:
+def _choose_without_model(named: Protocol | None, origin: Origin | None, path: Path) -> Protocol:
+    if origin and (named is None or named.name == origin.protocol["name"]):
+        return protocol_from_table(origin.protocol, str(path))
+    if named is None:
+        raise BciError("A recording does not say what it holds. Pass --protocol external-erp, or the protocol's name.")
+    return named
+
+
+def decode(
+    path: Path,
+    model: "Model | None",
+    options: ReadOptions | None = None,
+    named: Protocol | None = None,
+    **overrides: object,
+) -> Decoded:
+    """Without a `model` it learns as it goes, and a recording that is not ours needs a `named` protocol."""
     # These need scikit-learn, for which bci inspect should not wait.
     from bci_app.decoding.collecting import advise_on_markers
     from bci_app.decoding.kinds import kind_of
-    from bci_app.decoding.model_file import load_model
-    from bci_app.decoding.replay import replay
+    from bci_app.decoding.replay import Replayer
 
-    model = load_model(model_path)
     given = read_input(path, options)
-    result = Decoded(events=[], decisions=[], warnings=[])
+    result = Decoded(events=[], decisions=[], revisions=[], warnings=[])
+    replayer = Replayer(model)
     for (recording, zero), origin in zip(_place_on_one_axis(given.recordings), given.origins):
-        protocol = with_overrides(_with_live_settings(model.protocol, origin), **overrides)
+        protocol = model.protocol if model else _choose_without_model(named, origin, path)
+        protocol = with_overrides(_with_live_settings(protocol, origin), **overrides)
         result["warnings"] += recording.warnings
-        if recording.rate_hz != model.rate_hz:
+        if model and recording.rate_hz != model.rate_hz:
             result["warnings"].append(
                 f"The EEG, at {recording.rate_hz:g} Hz, was resampled for a {model.rate_hz:g} Hz model."
             )
-        for output in replay(recording, model, protocol):
+        for output in replayer.replay(recording, protocol):
             if isinstance(output, Event):
                 result["events"].append(output.as_json(zero))
+            elif isinstance(output, Revision):
+                result["revisions"].append(output.as_json(zero))
             else:
                 result["decisions"].append(output.as_json(zero))
+    if replayer.learning and result["events"] and not any(event["option"] for event in result["events"]):
+        raise BciError("Learning needs to know each stimulus's option. Send stimulus/OPTION, or name them with --map.")
     if not result["events"] and not result["decisions"]:
         wanted = kind_of(protocol).marker
         result["warnings"].append(f'There is no "{wanted}" marker. {advise_on_markers(given.recordings, protocol)}')

@@ -109,17 +109,18 @@ def find_newest_model(root: Path, participant: str, paradigm: str | None, *, sim
     """A rehearsal's model never serves a person."""
     models = {}
     for folder in find_sessions(participant_folder(root, participant)):
-        if "-calibration" not in folder.name:
+        if "-calibration" not in folder.name and not (folder / "learned.bcimodel").exists():
             continue
         session = Session.open(folder)
         info = session.info
         suits = paradigm in (None, info.paradigm) and (simulated or not info.is_simulated)
-        if session.model_path and info.is_calibration and suits:
-            models[session.model_path] = info.started
+        if session.made_model_path and suits:
+            models[session.made_model_path] = info.started
     if not models:
         what = f"{paradigm} model" if paradigm else "model"
         raise BciError(
-            f'Participant "{participant}" has no {what} in {root}. Run bci calibrate first, or pass --model.'
+            f'Participant "{participant}" has no {what} in {root}. '
+            "Run bci calibrate first, pass --model, or start with --no-calibration."
         )
     return max(models, key=models.__getitem__)
 

@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
 from bci_app.common.errors import BciError
+from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
 from bci_app.formats.layout import find_layout
 from bci_app.loop.acquisition import list_needs
@@ -22,6 +23,7 @@ from bci_app.workflows import models, thresholds
 from bci_app.workflows.devices import open_devices
 from bci_app.workflows.estimate import RunningEstimate
 from bci_app.workflows.hearing import with_own_levels
+from bci_app.workflows.learned import relearn
 from bci_app.workflows.setup import Setup
 from hardware.header import StreamHeader
 from hardware.stimulators.driver import Pulse
@@ -34,7 +36,8 @@ _LOWEST_SOUND_HZ = 16000
 class Outcome:
     session: Session
     stopped_by: str  # "" if the session is complete
-    model: Model | None
+    model: Model | None  # that it made in calibration, or used
+    learned: Model | None = None  # that it made without labels
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class _SoFar:
     parts: int = 0
     channels: tuple[str, ...] = ()
     pulses_sent: int = 0
+    learning: Learning | None = None
 
 
 def record_part(
@@ -55,7 +59,7 @@ def record_part(
     _check_words(protocol, trials)
     pulses = protocol.pulses()
     currents_ma = thresholds.find_currents(protocol, info.participant, setup) if pulses else ()
-    so_far = _review(resumed) if resumed else _SoFar()
+    so_far = _review(resumed, protocol, model) if resumed else _SoFar()
     setup = setup.with_simulated_person(info.participant, run=info.seed + so_far.parts)
     setup = with_own_levels(setup, info.participant, protocol.outputs())
     with open_devices(setup, protocol) as devices:
@@ -67,7 +71,7 @@ def record_part(
             devices.guard.carry_over(so_far.pulses_sent)
             arming = _make_arming(setup, devices.guard, pulses, currents_ma, planned=() if resumed else trials)
         session = resumed or Session.create(setup.sessions, replace(info, rig=setup.rig.model_dump(mode="json")))
-        job = Job(session, protocol, setup.rig, model, arming, so_far.channels)
+        job = Job(session, protocol, setup.rig, model, arming, so_far.channels, so_far.learning)
         stopped_by = _run_locked(job, devices, setup, _count_models(protocol, trials))
     session.write_trials(session.recordings())
     return Outcome(session, stopped_by, model)
@@ -81,10 +85,16 @@ def _check_words(protocol: Protocol, trials: Sequence[Trial]) -> None:
                 protocol.say(cue.words, _LOWEST_SOUND_HZ)
 
 
-def _review(session: Session) -> _SoFar:
+def _review(session: Session, protocol: Protocol, model: Model | None) -> _SoFar:
     recordings = session.recordings()
     sent = [pulse for recording in recordings for pulse in read_pulses(recording) if pulse.sent]
-    return _SoFar(parts=len(recordings), channels=recordings[0].channels if recordings else (), pulses_sent=len(sent))
+    learns = protocol.decoding.learn and not session.info.is_calibration
+    return _SoFar(
+        parts=len(recordings),
+        channels=recordings[0].channels if recordings else (),
+        pulses_sent=len(sent),
+        learning=relearn(recordings, protocol, model) if learns else None,
+    )
 
 
 def _with_stream(setup: Setup, header: StreamHeader) -> Setup:
@@ -125,7 +135,7 @@ def _run_locked(job: Job, devices: Devices, setup: Setup, conditions: int) -> st
             if not session.model_path:
                 models.keep_model(session, job.model)
             job = replace(job, model=models.load_kept_model(session))  # so that a replay agrees to the last bit
-        elif not devices.clock.virtual:
+        elif session.info.is_calibration and not devices.clock.virtual:
             job = replace(job, start_estimate=estimate.start)
         try:
             return run_part(job, devices, setup.operator)

@@ -12,13 +12,14 @@ from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
 from bci_app.common.settings import validate_settings
 from bci_app.decoding.confounds import KEYS_DIFFER
 from bci_app.decoding.decoders import check_decoder
+from bci_app.decoding.learning.scoring import check_learnable
 from bci_app.decoding.model import Model
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.attempts import read_attempts
 from bci_app.storage.session import Session
 from bci_app.storage.session_info import SessionInfo
-from bci_app.workflows import models
+from bci_app.workflows import learned, models
 from bci_app.workflows.recording import Outcome, record_part
 from bci_app.workflows.setup import Setup, fit_to_rig
 
@@ -88,31 +89,58 @@ def _with_calibrations_latency(setup: Setup, model: Model) -> Setup:
     return setup.with_rig(eeg={"latency_s": then_s})
 
 
-def online(
-    model: Model,
-    participant: str,
-    setup: Setup,
-    protocol: Protocol | None = None,
-    mode: Mode = Mode.CUED,
-    seed: int | None = None,
-) -> Outcome:
-    """`protocol` may change the trials, the stopping and the feedback. The decoding stays the model's."""
-    protocol = protocol or model.protocol
+def _fit_to_model(protocol: Protocol, model: Model, setup: Setup, mode: Mode) -> Protocol:
+    """And tell the operator whatever is doubtful about the model."""
     if protocol.paradigm != model.protocol.paradigm:
         raise BciError(f"The model is for {model.protocol.paradigm}, not {protocol.paradigm}. Choose another --model.")
     if model.verdict.get("simulated") and not setup.simulation:
         setup.operator.say("Warning. This model was trained on a simulated participant.")
     if not model.verdict["above_chance"]:
         setup.operator.say("Warning. This model was not above chance in calibration.")
-    setup = _with_calibrations_latency(setup, model)
-    decoding = {**model.protocol.decoding.model_dump(), "recentre": protocol.decoding.recentre}
-    protocol = with_overrides(fit_to_rig(protocol, setup.rig).limited_to(model.conditions), decoding=decoding)
-    protocol = protocol.with_stimuli_of(model.protocol)
     was_for_free_use = model.protocol.feedback.eyes_free or model.protocol == model.protocol.for_free_use()
     if (mode == Mode.FREE or protocol.feedback.eyes_free) and not was_for_free_use:
         setup.operator.say(f"Warning. {KEYS_DIFFER}")
+    if protocol.decoding.recentre:
+        setup.operator.say("The model is re-centred on today's signal as the trials come in.")
+    adapting = {"recentre": protocol.decoding.recentre, "learn": protocol.decoding.learn}
+    decoding = {**model.protocol.decoding.model_dump(), **adapting}
+    return with_overrides(protocol.limited_to(model.conditions), decoding=decoding).with_stimuli_of(model.protocol)
+
+
+def _keep_what_was_learned(outcome: Outcome, protocol: Protocol, setup: Setup) -> Outcome:
+    if not protocol.decoding.learn or outcome.session.info.is_calibration:
+        return outcome
+    setup.operator.say("Making a model of what was learned ...")
+    model = learned.train_on_own_labels(outcome.session, protocol, models.load_kept_model(outcome.session))
+    if model:
+        learned.keep_learned(outcome.session, model)
+    elif outcome.model is None:
+        setup.operator.say("Too few trials were sure for a model. The next session starts without one again.")
+    return replace(outcome, learned=model)
+
+
+def online(
+    model: Model | None,
+    participant: str,
+    setup: Setup,
+    protocol: Protocol | None = None,
+    mode: Mode = Mode.CUED,
+    seed: int | None = None,
+) -> Outcome:
+    """`protocol` may change the trials, the stopping and the feedback. The decoding stays the model's.
+
+    Without a model, the decoder learns from the EEG as it comes.
+    """
+    if model:
+        protocol = _fit_to_model(fit_to_rig(protocol or model.protocol, setup.rig), model, setup, mode)
+        setup = _with_calibrations_latency(setup, model)
+    else:
+        assert protocol is not None
+        protocol = with_overrides(fit_to_rig(protocol, setup.rig), decoding={"learn": True})
+    if protocol.decoding.learn:
+        check_learnable(protocol)
     info = _describe_session(setup, participant, protocol, protocol.online_mode(mode), seed)
-    return record_part(setup, protocol, model, info)
+    return _keep_what_was_learned(record_part(setup, protocol, model, info), protocol, setup)
 
 
 def find_rig_to_resume_with(session: Session) -> Rig:
@@ -135,7 +163,7 @@ def resume(session: Session, setup: Setup) -> Outcome:
     with session.locked():
         finished = {attempt.trial for attempt in read_attempts(session.recordings()) if attempt.is_done}
     model = models.load_kept_model(session)
-    if model is None and not info.is_calibration:
+    if model is None and not info.is_calibration and not protocol.decoding.learn:
         raise BciError(f"{session.folder} holds no model: it ended before it began. Run bci online again.")
     if protocol.presents and len(finished) >= len(protocol.plan(info.mode, info.seed).trials):
         setup.operator.say("Every trial of this session is finished.")
@@ -144,4 +172,4 @@ def resume(session: Session, setup: Setup) -> Outcome:
         return outcome if model else _train_if_complete(outcome, setup)
     decoding_model = None if info.is_calibration else model
     outcome = record_part(setup, fit_to_rig(protocol, setup.rig), decoding_model, info, resumed=session)
-    return _train_if_complete(outcome, setup)
+    return _keep_what_was_learned(_train_if_complete(outcome, setup), protocol, setup)

@@ -8,8 +8,10 @@ import numpy as np
 
 from bci_app.decoding.examples import Examples
 from bci_app.decoding.figures import Figures
+from bci_app.decoding.forecast import Courses
 from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
 from bci_app.decoding.tally import Tally
+from bci_app.paradigms.protocol import Protocol
 
 
 class Kind(ABC):
@@ -37,6 +39,12 @@ class Kind(ABC):
     @abstractmethod
     def add_figures(self, figures: Figures, logits: np.ndarray, examples: Examples) -> None:
         """Add this kind's own to the figures by epoch. `logits` are held out: epochs by classes."""
+
+    @abstractmethod
+    def trace_evidence(
+        self, logits_by_look: Sequence[np.ndarray], looks_s: Sequence[float], examples: Examples, protocol: Protocol
+    ) -> Courses | None:
+        """How the evidence would grow in online trials, from held-out logits."""
 
     @abstractmethod
     def beats_guessing(self, figures: Figures) -> bool:

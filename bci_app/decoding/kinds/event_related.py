@@ -12,11 +12,13 @@ from bci_app.common import limits
 from bci_app.common.markers import NONTARGET, TARGET, Meaning, Verb
 from bci_app.decoding.examples import Examples
 from bci_app.decoding.figures import Figures, add_accuracy
+from bci_app.decoding.forecast import Courses, draw_rounds
 from bci_app.decoding.kinds.base import Kind
 from bci_app.decoding.results import Event
 from bci_app.decoding.selections import count_right, score_by_repetitions, select_options, to_target_scores
 from bci_app.decoding.sequencer import OpenTrial, Origin, Piece, Sequencer
 from bci_app.decoding.tally import Tally
+from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Damage
 
 _MARKER_LAG_S = 0.5  # by which a marker may arrive after its EEG
@@ -109,7 +111,7 @@ class EventRelatedTally(Tally):
         if not (may_be_resting and self.options):
             return super().certainty(may_be_resting=False)
         resting = np.log(len(self.options))
-        return float(softmax(np.append(self.log_likelihoods(), resting))[:-1].max())
+        return float(softmax(np.append(self._weigh_by_priors(), resting))[:-1].max())
 
 
 class EventRelated(Kind):
@@ -145,6 +147,11 @@ class EventRelated(Kind):
             figures["by_repetitions"] = score_by_repetitions(scores, examples)
             fewest_options = min(selection.options for selection in selections)
             add_accuracy(figures, correct=count_right(selections), trials=len(selections), options=fewest_options)
+
+    def trace_evidence(
+        self, logits_by_look: Sequence[np.ndarray], looks_s: Sequence[float], examples: Examples, protocol: Protocol
+    ) -> Courses | None:
+        return draw_rounds(logits_by_look[-1], examples, protocol)
 
     def beats_guessing(self, figures: Figures) -> bool:
         return True  # a calibration has too few trials for that test, and the one over stimuli is enough

@@ -7,9 +7,11 @@ import numpy as np
 from bci_app.common.markers import Meaning, Verb
 from bci_app.decoding.examples import Examples
 from bci_app.decoding.figures import Figures, add_accuracy
+from bci_app.decoding.forecast import Courses, trace_windows
 from bci_app.decoding.kinds.base import Kind
 from bci_app.decoding.sequencer import OpenTrial, Piece, Sequencer
 from bci_app.decoding.tally import Tally
+from bci_app.paradigms.protocol import Protocol
 
 # Rhythms drift over seconds, so the windows of one trial err alike. This is their assumed correlation.
 _SHARED_ERROR = 0.25
@@ -93,6 +95,11 @@ class Sustained(Kind):
     def add_figures(self, figures: Figures, logits: np.ndarray, examples: Examples) -> None:
         correct = int(np.trace(figures["confusion"]))
         add_accuracy(figures, correct=correct, trials=figures["epochs"], options=len(figures["classes"]))
+
+    def trace_evidence(
+        self, logits_by_look: Sequence[np.ndarray], looks_s: Sequence[float], examples: Examples, protocol: Protocol
+    ) -> Courses | None:
+        return trace_windows(logits_by_look, looks_s, examples)
 
     def beats_guessing(self, figures: Figures) -> bool:
         return figures["accuracy"] > figures["chance_level"]
