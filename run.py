@@ -2,7 +2,7 @@
 
 python run.py demo             the whole loop with a simulated participant
 python run.py test [ARGS]      install every extra, then run the tests
-python run.py install [EXTRA]  only set up; the extras are eegnet, amica, speech, cluster and dev
+python run.py install [EXTRA]  only set up; the extras are eegnet, amica, speech, transformer, cluster and dev
 python run.py fetch-python     set up with a Python that uv fetches, without asking
 python run.py ARGS             bci ARGS
 
@@ -24,7 +24,7 @@ PYTHON = os.path.join(VENV, "Scripts", "python.exe") if os.name == "nt" else os.
 # PsychoPy stops at 3.12, and on Windows at 3.11, for want of a pywinhook wheel.
 SUPPORTED = ("3.11",) if os.name == "nt" else ("3.11", "3.12")
 PROBE = "import sys; print('%d.%d' % sys.version_info[:2] + ('' if sys.maxsize > 2**32 else ' (32-bit)'))"
-EXTRAS = ("amica", "cluster", "dev", "eegnet", "speech")
+EXTRAS = ("amica", "cluster", "dev", "eegnet", "speech", "transformer")
 # Many tests wait for real devices, so three workers keep two cores busy. A file's tests share its fixtures.
 IN_PARALLEL = ("--numprocesses", "3", "--dist", "loadfile")
 TO_RUN = (

@@ -11,6 +11,7 @@ _HOMES = {
     "Marker": "common.markers",
     "Recording": "formats.recording",
     "Revision": "decoding.results",
+    "Speller": "writing.speller",
     "load_model": "decoding.model_file",
     "load_protocol": "paradigms.catalogue",
     "read_recording": "formats.readers",

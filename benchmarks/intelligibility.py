@@ -1,10 +1,12 @@
-"""How many stitched numbers a speech recogniser understands. Needs: pip install transformers"""
+"""What a speech recogniser makes of the cue words and of stitched numbers. It needs the transformer extra."""
 
 import re
+import sys
 
 import numpy as np
 from transformers import pipeline
 
+from bci_app.paradigms.voices import Voices
 from stimuli import speech
 from stimuli.tags import apply_tag
 
@@ -14,6 +16,14 @@ SPEED = 0.75
 
 def main() -> None:
     recognise = pipeline("automatic-speech-recognition", "openai/whisper-base")
+    voices = Voices()
+    for word in voices.words:
+        ears = voices.render_word(word, RATE_HZ)[:, :2]
+        louder = np.pad(ears[:, ears.std(axis=0).argmax()], RATE_HZ // 2)
+        heard = recognise(louder, generate_kwargs={"language": "en", "max_new_tokens": 8})["text"]
+        print(f"{word}: heard as {heard.strip()}", flush=True)
+    if sys.argv[1:] == ["voices"]:
+        return
     numbers = [str(number) for number in np.random.default_rng(0).permutation(900)[:50] + 100]
     for tag in ("raw", "am", "fm", "binaural"):
         missed = {}

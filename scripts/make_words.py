@@ -1,12 +1,17 @@
-"""Make the shipped clips in stimuli/words. Needs the speech extra: python scripts/make_words.py [VOICE.onnx]"""
+"""Make the clips that stimuli/words lacks. Needs the speech extra: python scripts/make_words.py [VOICE.onnx]"""
 
+import string
 import sys
 from pathlib import Path
 
 import soundfile
+import wordfreq
 
 from bci_app.paradigms.fingers.hands import FINGERS, name_finger
+from bci_app.paradigms.voices import Voices
 from bci_app.workflows.speaking import Synthesiser
+from bci_app.writing.items import name_letter
+from bci_app.writing.wording import Wording
 from stimuli.speech import SHIPPED, make_file_stem
 
 PHRASES = (
@@ -46,13 +51,20 @@ PHRASES = (
     "Is that all?",
     "Yes please",
     "Not yet",
+    # Voices and writing
+    "Count one word, and let the others pass",
+    *Voices().words,
+    *Wording().list_all(),
+    *map(name_letter, string.ascii_lowercase),
+    "0",
 )
+COMMON_WORDS = 300  # the speller's likeliest offers; it spells any other word that it has no voice for
 NUMBERS = (*range(1, 100), *range(100, 1000, 100))  # the others up to 999 are stitched from these
 
 
 def punctuate(text: str) -> str:
     """The last mark sets the voice's intonation."""
-    if text.endswith("?"):
+    if text.endswith("?") or text.startswith("letter "):
         return text
     if text.endswith("00"):
         return text + ","  # a hundred usually goes on
@@ -62,9 +74,11 @@ def punctuate(text: str) -> str:
 def main() -> None:
     voice = Path(sys.argv[1]) if len(sys.argv) > 1 else None
     synthesise = Synthesiser(voice)
-    for text in (*PHRASES, *map(str, NUMBERS)):
-        samples = synthesise(punctuate(text))
-        soundfile.write(SHIPPED / f"{make_file_stem(text)}.ogg", samples, synthesise.rate_hz, compression_level=0.5)
+    common = [word for word in wordfreq.top_n_list("en", COMMON_WORDS) if not word.isdigit()]
+    for text in (*PHRASES, *map(str, NUMBERS), *common):
+        path = SHIPPED / f"{make_file_stem(text)}.ogg"
+        if not path.exists():  # models were calibrated with those that there are
+            soundfile.write(path, synthesise(punctuate(text)), synthesise.rate_hz, compression_level=0.8)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,9 @@ def render_words(text: str, rate_hz: int, seconds: float = 0.0, folder: str = ""
     frames = round(seconds * rate_hz)
     if frames:
         samples = stretch(samples, frames, rate_hz)
-    return _set_level(apply_ramps(samples, _RAMP_S, rate_hz))
+    words = _set_level(apply_ramps(samples, _RAMP_S, rate_hz))
+    words.flags.writeable = False  # the cache hands the same array to everyone
+    return words
 
 
 def measure_natural_s(text: str, folder: str = "") -> float:
@@ -86,14 +88,26 @@ def find_clips(text: str, folder: str = "") -> tuple[Path, ...]:
     )
 
 
+def find_own_file(stem: str, folder: str) -> Path | None:
+    if (exact := Path(folder, f"{stem}.wav")).is_file():
+        return exact
+    for path in sorted(Path(folder).glob("*.[wW][aA][vV]")):
+        if make_file_stem(path.stem) == stem and path.is_file():
+            return path
+    return None
+
+
 def _find_file(stem: str, folder: str) -> Path | None:
     """A file in `folder` comes before a shipped one."""
-    if folder:
-        for path in sorted(Path(folder).glob("*.[wW][aA][vV]")):
-            if make_file_stem(path.stem) == stem and path.is_file():
-                return path
+    if folder and (own := find_own_file(stem, folder)):
+        return own
     shipped = SHIPPED / f"{stem}.ogg"
     return shipped if shipped.is_file() else None
+
+
+def render_clip(path: Path, rate_hz: int) -> np.ndarray:
+    """Mono samples at an RMS of `WORD_RMS`."""
+    return _set_level(_load_clip(path, rate_hz))
 
 
 def trim_silence(samples: np.ndarray, rate_hz: int) -> np.ndarray:

@@ -66,7 +66,7 @@ class ConsolePipes(Operator):
         if line == "alive":
             self._heartbeat.beat()
         elif line == "quit":  # as Ctrl-C, which Windows lets no program send to one child alone
-            self.switch.stop("the operator's stop")
+            self.switch.stop("the operator")
             _thread.interrupt_main()
         else:
             super().command(line)

@@ -213,6 +213,7 @@ def export(
     *,
     bids: Annotated[Path, Option(metavar="DIR", help="The data set to make or add to.")],
     with_notes: Annotated[bool, Option("--with-notes", help="Also give away operator notes and host names.")] = False,
+    with_text: Annotated[bool, Option("--with-text", help="Also give away what the participant wrote.")] = False,
 ) -> None:
     """Write an EEG-BIDS data set."""
     from bci_app.storage import bids as writer
@@ -222,8 +223,10 @@ def export(
     for folder in folders:
         sessions += map(Session.open, find_sessions(folder) or [folder])
     for session in sessions:
-        runs = writer.export(session, bids, with_notes=with_notes)
-        say(f"{session.folder}: {runs} run(s) written to {bids}")
+        runs = writer.export(session, bids, with_notes=with_notes, with_text=with_text)
+        say(f"{session.folder}: {count_of(runs, 'run')} written to {bids}")
+        if writer.holds_private_text(session) and not with_text:
+            say("  The text and the decisions were left out. Whoever decodes this EEG could still work the text out.")
 
 
 @app.command()

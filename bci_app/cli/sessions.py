@@ -20,19 +20,25 @@ def demo(
     console: Annotated[bool, Option("--console", help="Run it all from the operator's window.")] = False,
     no_calibration: o.NoCalibration = False,
 ) -> None:
-    """Calibrate, train, go online and report, with a simulated participant."""
+    """Calibrate, train, go online and report, with a simulated participant. "bci demo write" shows writing."""
     from bci_app.cli import setups
     from bci_app.common.rig import Rig
     from bci_app.paradigms.catalogue import load_protocol
-    from bci_app.workflows.demo import calibrate_for_demo, go_online_for_demo, learn_for_demo
+    from bci_app.workflows.demo import calibrate_for_demo, go_online_for_demo, learn_for_demo, write_for_demo
 
     if console:
         from bci_app.console.demo import run_demo
 
         run_demo(protocol, sessions, fast=fast)
         return
-    chosen = load_protocol(protocol)
+    writes = protocol.lower() == "write"
+    chosen = load_protocol("voices" if writes else protocol)
     setup = setups.make_setup(o.LabOptions(sessions=sessions), Rig())
+    if writes:
+        setup.operator.say("A simulated participant writes by attending to spoken words.")
+        model = None if no_calibration else calibrate_for_demo(chosen, setup).model
+        setups.summarise(write_for_demo(model, chosen, setup, fast=fast), setup, with_next=False)
+        return
     if no_calibration:
         setup.operator.say("A simulated participant starts with no calibration.")
         setups.summarise(learn_for_demo(chosen, setup, fast=fast), setup, with_next=False)

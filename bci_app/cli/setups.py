@@ -7,6 +7,7 @@ from bci_app.cli.console_pipes import ConsolePipes
 from bci_app.cli.options import DEFAULT_SESSIONS, DecodingOptions, LabOptions, TrialOptions
 from bci_app.cli.terminal import Terminal
 from bci_app.common.errors import BciError
+from bci_app.common.modes import Mode
 from bci_app.common.rig import Rig, load_rig
 from bci_app.common.text import quote_argument
 from bci_app.decoding.model import Model
@@ -23,8 +24,11 @@ from bci_app.workflows.setup import Setup, Simulation
 from hardware.terminal import open_keyboard
 
 
-def make_setup(options: LabOptions, rig: Rig | None = None) -> Setup:
-    """Without a `rig`, the one that the options name is read. The operator starts listening."""
+def make_setup(options: LabOptions, rig: Rig | None = None, *, quiet: bool = False) -> Setup:
+    """Without a `rig`, the one that the options name is read. The operator starts listening.
+
+    `quiet` keeps standard output free for JSON.
+    """
     simulation = None
     if options.is_simulated:
         faults = tuple(map(Fault.parse, options.faults or ()))
@@ -35,7 +39,7 @@ def make_setup(options: LabOptions, rig: Rig | None = None) -> Setup:
         eeg={"stream": options.eeg_stream or rig.eeg.stream},
         display={"screen": 0 if options.headless else rig.display.screen},
     )
-    operator = ConsolePipes(open_keyboard()) if options.from_console else Terminal(open_keyboard())
+    operator = ConsolePipes(open_keyboard()) if options.from_console else Terminal(open_keyboard(), stderr=quiet)
     operator.listen()
     return Setup(rig, options.sessions, operator, simulation, options.marker_stream)
 
@@ -87,7 +91,7 @@ def _has_usable_model(outcome: Outcome) -> bool:
 
 def _choose_next_command(outcome: Outcome, setup: Setup) -> str:
     session = outcome.session
-    if outcome.stopped_by:
+    if outcome.stopped_by or session.info.mode is Mode.WRITING:
         return f"bci resume {session.quoted}"
     if not session.info.is_calibration:
         return f"bci export {session.quoted} --bids bids"

@@ -17,7 +17,7 @@ from hardware.terminal import Keyboard
 
 
 class Terminal(Operator):
-    def __init__(self, keyboard: Keyboard | None) -> None:
+    def __init__(self, keyboard: Keyboard | None, *, stderr: bool = False) -> None:
         super().__init__()
         self.is_present = keyboard is not None and keyboard.is_terminal
         self._keyboard = keyboard
@@ -25,7 +25,7 @@ class Terminal(Operator):
         self._can_prove_life: bool | None = None  # not known until it has been tried
         self._is_being_tried = False
         self._line = ""
-        self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=stderr)
         self._bar: Progress | None = None
         self._printed: tuple[object, ...] = ()
         self._greeted = False
@@ -109,10 +109,10 @@ class Terminal(Operator):
             self._print_if_changed(status, line)
 
     def _print_if_changed(self, status: Status, line: str) -> None:
-        state = (status.phase, status.armed, 0 if status.trials else status.finished)
+        state = (status.phase, status.armed, 0 if status.trials else status.finished, status.is_waiting)
         if state != self._printed:
             self._printed = state
-            self.say(f"{status.finished}/{status.trials or '-'} | {line}")
+            self.say(f"{status.describe_progress()} | {line}")
 
     def _draw_bar(self, status: Status, line: str) -> None:
         if not self._greeted:

@@ -1,4 +1,4 @@
-"""The three kinds of session."""
+"""The kinds of session."""
 
 from enum import StrEnum
 
@@ -7,3 +7,4 @@ class Mode(StrEnum):
     CALIBRATION = "calibration"  # cued trials, from which a model is trained
     CUED = "cued"  # online, with a given target and a score
     FREE = "free"  # online, with the participant's own choice
+    WRITING = "writing"  # online, with the speller; a paradigm plans its trials as for free choice

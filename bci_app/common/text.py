@@ -145,3 +145,10 @@ def _format_line(values: Sequence[object]) -> str:
 def count_of(number: int, thing: str) -> str:
     """Such as "1 trial" and "2 trials"."""
     return f"{number} {thing}" if number == 1 else f"{number} {thing}s"
+
+
+def read_list(path: Path) -> list[str]:
+    """The entries of a list as people save one: on lines, or parted by commas, semicolons or tabs. # starts a title."""
+    lines = [line for line in read_text(path).split("\n") if not re.fullmatch(r'"?(#.*|.*:|sep=.?)"?[\s,;]*', line)]
+    entries = [entry.strip().strip('"').strip() for line in lines for entry in re.split(r"[,;\t]", line)]
+    return [entry for entry in entries if entry]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from bci_app.common.errors import BciError
 from bci_app.decoding.estimators.auto_erp import AutoErp
-from bci_app.decoding.estimators.auto_sustained import AutoSustained
+from bci_app.decoding.estimators.auto_sustained import BANDS_HZ, AutoSustained
 from bci_app.decoding.estimators.auto_tagged import AutoTagged
 from bci_app.decoding.estimators.base import Estimator
 from bci_app.decoding.estimators.eegnet import EegNet, require_torch
@@ -50,7 +50,7 @@ def _make_auto_sustained(protocol: Protocol, steps: Preprocessing, condition: st
     rhythms = protocol.rhythms(condition)
     plain = tuple((rhythm.note_s, rhythm.change_s, rhythm.modulations_hz) for rhythm in rhythms)
     restarts = any(rhythm.restarts for rhythm in rhythms)
-    return AutoSustained(steps.rate_hz, start_s=steps.window_s[0], rhythms=plain, restarts=restarts)
+    return AutoSustained(steps.rate_hz, start_s=steps.window_s[0], rhythms=plain, restarts=restarts, bands_hz=BANDS_HZ)
 
 
 def _list_tags_hz(protocol: Protocol) -> list[float]:

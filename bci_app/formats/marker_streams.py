@@ -13,6 +13,7 @@ from hardware.header import StreamHeader
 LOG_TYPE = "SessionLog"
 DECISIONS_TYPE = "Decisions"
 STATUS_TYPE = "SessionStatus"
+TEXT_TYPE = "WrittenText"
 
 _MARKER_WORDS = re.compile(r"marker|event|trig|stim|ttl|cue|annot", re.IGNORECASE)
 _LEAST_CLOCK = 1e9  # no code is as large as Unix time
@@ -25,7 +26,7 @@ Value = str | float
 def holds_markers(name: str, kind: str, *, is_text: bool) -> bool:
     """Going by a stream's name and type."""
     if is_text:
-        return kind not in (LOG_TYPE, DECISIONS_TYPE, STATUS_TYPE)
+        return kind not in (LOG_TYPE, DECISIONS_TYPE, STATUS_TYPE, TEXT_TYPE)
     return not names.is_eeg_type(kind) and bool(_MARKER_WORDS.search(f"{kind} {name}"))
 
 

@@ -25,7 +25,7 @@ from bci_app.decoding.monitor import Monitor
 from bci_app.decoding.results import Decision, Output, Revision
 from bci_app.formats.layout import Needs, find_layout
 from bci_app.formats.live import FirstSeconds
-from bci_app.formats.marker_streams import DECISIONS_TYPE, STATUS_TYPE
+from bci_app.formats.marker_streams import DECISIONS_TYPE, STATUS_TYPE, TEXT_TYPE
 from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
 from bci_app.loop.safety.eeg import EegFlow
@@ -38,6 +38,7 @@ from bci_app.storage.recorder import DECISIONS_NAME, MARKERS_NAME, Recorder
 from hardware.inlets import TextInlet
 from hardware.lsl import TextOutlet
 
+TEXT_NAME = "bci-text"
 _LOW_DISK_BYTES = 500 * 2**20
 _FULL_DISK_BYTES = 20 * 2**20
 _CLASSIFIER = "classifier"
@@ -147,6 +148,13 @@ class Acquisition:
         for listener in self._devices.listeners:
             listener(marker)
         return marker.time
+
+    def publish_text(self, text: str, message: str = "", question: str = "") -> None:
+        """All that is written so far, and anything that the participant has just said aloud."""
+        if TEXT_NAME not in self._outlets and not self._clock.virtual:
+            self._outlets[TEXT_NAME] = TextOutlet(TEXT_NAME, TEXT_TYPE)
+        self.status.text = text
+        self._send(TEXT_NAME, json.dumps({"text": text, "message": message, "question": question}), self._clock.now())
 
     def find_decision(self, began: float) -> Decision | None:
         """Of the attempt that began at this time, if the engine has made it."""

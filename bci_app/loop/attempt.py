@@ -43,6 +43,8 @@ class AttemptRunner:
         if trial.condition:
             mark(own(Verb.CONDITION, trial.condition))
         mark(own(Verb.OPTIONS, *trial.options))
+        if trial.priors:
+            mark(own(Verb.PRIOR, *(f"{prior:.4f}" for prior in trial.priors)))
         if trial.target is not None:
             mark(own(Verb.CUE, trial.target))
         if trial.is_check:
@@ -96,7 +98,7 @@ class AttemptRunner:
         attempt.selection = note_selection(decision)
         attempt.seconds = decision.seconds
         attempt.reason = decision.reason
-        if not trial.is_check:
+        if trial.announces and not trial.is_check:
             self._screen.present(self._make_feedback(trial, decision))
         if ran_out:
             self._ask(attempt, trial)

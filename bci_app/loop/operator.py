@@ -11,7 +11,10 @@ from bci_app.loop.safety.keys import STOP_KEYS, Heartbeat
 from bci_app.loop.safety.switch import Switch
 from bci_app.loop.status import Status
 
-COMMANDS = "Type a letter and Enter: s stop, p pause, r resume, e enough (end after this trial), n TEXT note."
+COMMANDS = (
+    "Type a letter and Enter: s stop, p pause, r resume, g go on from a page, e enough (end after this trial), "
+    "n TEXT note, a QUESTION? ANSWER, ANSWER ask while writing."
+)
 Wait = Callable[[], object]  # passes a moment, and raises if the session must end
 
 
@@ -21,6 +24,9 @@ class Operator:
     def __init__(self) -> None:
         self.switch = Switch()
         self.notes: deque[str] = deque()
+        self.questions: deque[str] = deque()  # for the participant, as they were typed
+        self.takes_questions = False
+        self.goes_on = False  # from the page that waits
         self.is_present = False  # a person is known to be there, so an optional question may be put
         self.is_needed = False  # they have armed the stimulator, so their leaving disarms it
         self.gone = False  # nobody is left who could answer
@@ -51,24 +57,41 @@ class Operator:
     def command(self, line: str) -> None:
         word, _, rest = line.strip().partition(" ")
         word = word.lower()
-        if word in ("s", "stop"):
-            self.switch.stop("the operator's stop")
-        elif word in ("p", "pause"):
-            self.switch.pause()
-        elif word in ("r", "resume"):
-            self.switch.resume()
-        elif word in ("e", "enough"):
-            self.switch.enough = True
-        elif word in ("n", "note") and rest:
-            self.notes.append(rest.strip())
-            if self.switch.armed and not self._asking:  # the Enter that sent it is a stop key
-                self.switch.stop(STOP_KEYS["return"])
+        actions: dict[str, Callable[[], None]] = {
+            "stop": lambda: self.switch.stop("the operator"),
+            "pause": self.switch.pause,
+            "resume": self.switch.resume,
+            "go": self._go_on,
+            "enough": self._have_enough,
+        }
+        actions |= {name[0]: action for name, action in actions.items()}
+        if word in actions:
+            actions[word]()
+        elif word in ("n", "note", "a", "ask") and rest:
+            self._take_text(rest.strip(), is_question=word.startswith("a"))
         elif self._asking:  # anything typed before the question is no answer to it
             self._answers.append(line.strip())
         elif self.enter_stops and word not in ("y", "yes", "n", "no"):
             self.switch.stop(STOP_KEYS["return"])
         elif word:
             self.say(COMMANDS)
+
+    def _go_on(self) -> None:
+        self.goes_on = True
+
+    def _have_enough(self) -> None:
+        self.switch.enough = True
+
+    def _take_text(self, text: str, *, is_question: bool) -> None:
+        if self.switch.armed and not self._asking:  # the Enter that sent it is a stop key
+            self.switch.stop(STOP_KEYS["return"])
+        if not is_question:
+            self.notes.append(text)
+        elif self.takes_questions:
+            self.questions.append(text)
+            self.say("The question is put after this trial.")
+        else:
+            self.say("Questions can be asked only while the participant is writing, in bci write.")
 
     def leave(self) -> None:
         self.gone = True

@@ -10,6 +10,7 @@ from bci_app.loop.devices import Devices
 from bci_app.loop.operator import Operator
 from bci_app.loop.safety.keys import Heartbeat, handle_window_key
 from bci_app.loop.safety.switch import PAUSED, Interrupted
+from bci_app.loop.status import Status
 from bci_app.paradigms.protocol import Protocol
 from bci_app.paradigms.trials import Prompt, Question
 from bci_app.storage.attempts import Response
@@ -30,6 +31,7 @@ class ParticipantScreen:
         self.switch = operator.switch
         self.heartbeat = Heartbeat("the participant's window" if devices.display else "the session")
         self.watch: Callable[[], str | None] = lambda: None  # says why no stimulus may be given
+        self.status = Status()  # a session puts its own here
         self._operator = operator
         self._protocol = protocol
         self._mark = mark
@@ -98,8 +100,13 @@ class ParticipantScreen:
         self.poll(in_trial=in_trial)
         self._keys.clear()
         self._mark(own(Verb.WAIT))
-        while "space" not in self._keys and not self.switch.enough:
-            self.tick(in_trial=in_trial)
+        self._operator.goes_on = False
+        self.status.is_waiting = True
+        try:
+            while "space" not in self._keys and not (self.switch.enough or self._operator.goes_on):
+                self.tick(in_trial=in_trial)
+        finally:
+            self.status.is_waiting = False
 
     def ask(self, question: Question) -> Response:
         self.poll()

@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_app.common.errors import BciError, Stopped
+from bci_app.common.modes import Mode
 from bci_app.common.rig import Rig
 from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
@@ -28,6 +29,7 @@ from bci_app.loop.safety.eeg import EegWatch
 from bci_app.loop.safety.signals import catching_signals
 from bci_app.loop.screen import ParticipantScreen
 from bci_app.loop.trials import TrialRunner, estimate_duration_s
+from bci_app.loop.writing import Writer, WritingRunner
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
 from bci_app.storage.attempts import Attempt, Outcome, read_attempts
@@ -49,6 +51,7 @@ class Job:
     arming: Arming | None = None
     earlier_channels: tuple[str, ...] = ()  # of the first part, if this is a later one
     learning: Learning | None = None  # as the earlier parts left it
+    writer: Writer | None = None
     start_estimate: Callable[[Callable[[str], None]], None] | None = None  # is given whom to tell the result
 
     @property
@@ -97,6 +100,7 @@ class _Part:
         self._operator = operator
         self._acquisition = acquisition
         self._screen = ParticipantScreen(devices, operator, job.protocol, acquisition.mark)
+        self._screen.status = acquisition.status
         longest_wait_s = job.rig.eeg.wait_s if job.protocol.presents else math.inf
         self._eeg_watch = EegWatch(acquisition.flow, operator, longest_wait_s, self._clock.now())
         self._last_decided = self._clock.now()
@@ -108,7 +112,7 @@ class _Part:
         """Our own trials."""
         job = self._job
         info = job.session.info
-        plan = job.protocol.plan(info.mode, info.seed)
+        plan = job.protocol.plan(Mode.FREE if job.writer else info.mode, info.seed)
         self._screen.show((Text("Checking the EEG. Please keep still.", colour=GREY),))
         self._wait_for_first_eeg()
         self._acquisition.flow.check_clock(self._acquisition.header.name)
@@ -116,7 +120,13 @@ class _Part:
         trials = TrialRunner(job.protocol, info.mode, self._screen, self._acquisition, job.arming)
         trials.after_block = self._start_estimate
         with job.arming.watching(self._screen) if job.arming else nullcontext():
-            trials.run(plan, earlier)
+            if job.writer:
+                runner = WritingRunner(
+                    job.writer, job.protocol, trials, self._screen, self._acquisition, self._operator
+                )
+                runner.run(earlier, job.session)
+            else:
+                trials.run(plan, earlier)
 
     def listen(self) -> None:
         """Another program presents the trials. Stopping is the normal end."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from bci_app.common.metrics import bit_rate
+from bci_app.common.text import count_of
 from bci_app.storage.attempts import Attempt, Outcome
 
 STATUS_NAME = "bci-status"
@@ -31,6 +32,8 @@ class Status:
     armed: bool | None = None  # None without a stimulator
     alarms: dict[str, str] = field(default_factory=dict)
     wall_s: float = 0.0
+    is_waiting: bool = False  # a page waits for the space bar
+    text: str | None = None  # written so far; None unless the session is one of writing
 
     def count(self, attempt: Attempt) -> None:
         if attempt.status is not Outcome.REPEATED:
@@ -46,6 +49,9 @@ class Status:
                 self.decisions_right += 1
         self.bits_per_minute = bit_rate(self.decisions_right, self.decisions, attempt.options, self.wall_s)
 
+    def describe_progress(self) -> str:
+        return f"{self.finished} of {self.trials} trials" if self.trials else count_of(self.finished, "trial")
+
     def time_left(self) -> str:
         return f"{math.ceil(self.time_left_s / 60)} min left"
 
@@ -54,12 +60,16 @@ class Status:
 
     def parts(self) -> list[str]:
         parts = [self.phase]
+        if self.is_waiting:
+            parts.append("a page waits for the participant's space bar, or for your go (g)")
         if self.answers:
             parts.append(f"answers {self.answers_right}/{self.answers}")
         if self.decisions:
             parts.append(f"decoded {self.decisions_right}/{self.decisions}, {self.bits_per_minute:.1f} bits/min")
-        if self.choice:
-            parts.append(f"last: {self.choice}")
+        if self.text is not None:
+            parts.append(f'"{self.text[-40:]}"')
+        elif self.choice:
+            parts.append(f"last decision: {self.choice}")
         if self.armed is not None:
             parts.append("ARMED" if self.armed else "disarmed")
         return parts

@@ -46,10 +46,7 @@ class TrialRunner:
         """Present the plan, less the trials that `earlier` parts finished. Those that they lost get another try."""
         finished = {attempt.trial for attempt in earlier if attempt.is_done}
         self._start_status(plan, earlier, finished)
-        introduction = plan.introduction[:1] if finished else plan.introduction
-        for prompt in introduction:
-            self._wait_while_halted()
-            self._screen.present(prompt)
+        self.present_pages(plan.introduction[:1] if finished else plan.introduction)
         first_number = 1
         for index, block in enumerate(plan.blocks, 1):
             numbered = enumerate(block.trials, first_number)
@@ -70,6 +67,11 @@ class TrialRunner:
                 scene = lay_out_text("Finished. Thank you!", _describe_score(attempts))
                 self._screen.present(Prompt(scene, seconds=3.0, words=("Finished. Thank you.",)))
 
+    def present_pages(self, prompts: Sequence[Prompt]) -> None:
+        for prompt in prompts:
+            self._wait_while_halted()
+            self._screen.present(prompt)
+
     def _start_status(self, plan: Plan, earlier: Sequence[Attempt], finished: set[int]) -> None:
         left = [trial for number, trial in enumerate(plan.trials, 1) if number not in finished]
         self._status.trials = len(plan.trials)
@@ -83,13 +85,13 @@ class TrialRunner:
             self._screen.present(prompt)
         attempts = []
         for number, trial in to_do.items():
-            attempts += self._run_trial(number, index, trial)
+            attempts += self.run_trial(number, index, trial)
             if self._switch.enough:
                 break
             self._status.time_left_s = max(self._status.time_left_s - estimate_duration_s([trial]), 0)
         return attempts
 
-    def _run_trial(self, number: int, block: int, trial: Trial) -> list[Attempt]:
+    def run_trial(self, number: int, block: int, trial: Trial) -> list[Attempt]:
         """Attempt it until it is done or given up."""
         attempts = []
         failures = 0

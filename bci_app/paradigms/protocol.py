@@ -19,6 +19,7 @@ from bci_app.paradigms import responses
 from bci_app.paradigms.paper import Paper
 from bci_app.paradigms.responses import Brain, Occasion
 from bci_app.paradigms.trials import Plan, Prompt, Trial, draw_confidence_bar
+from bci_app.paradigms.writing import Writing
 from hardware.scene import GREY, YELLOW, Text
 from stimuli.speech import render_words
 from stimuli.tones import place_on_outputs
@@ -122,12 +123,13 @@ class Protocol(Settings):
     format_1_settings: ClassVar[Mapping[str, object]] = {}  # what a file of that format means by leaving them out
 
     format: Literal[2] = setting(2, "the version of this file format")
-    paradigm: str = setting("", "attention, fingers, intention, external-erp or external-sustained")
+    paradigm: str = setting("", "attention, fingers, intention, voices, external-erp or external-sustained")
     name: str = setting("", "names the session folders")
     decoding: Decoding = Decoding()
     stopping: Stopping = Stopping()
     feedback: Feedback = Feedback()
     speech: Speech = Speech()
+    writing: Writing = Writing()
     markers: dict[str, str] = setting({}, 'your names for our markers, such as {"S  2" = "stimulus/target"}')
 
     @model_validator(mode="after")
@@ -170,6 +172,15 @@ class Protocol(Settings):
             *draw_confidence_bar(confidence),
         )
         return Prompt(scene, self.feedback.seconds, words=("Selected", choice), always_spoken=self.speaks)
+
+    def name_options(self) -> dict[str, str]:
+        """For writing: the options that every trial has, each with the words for it. Any other one means resting."""
+        return {}
+
+    def introduce(self, option: str, name: np.ndarray, meaning: np.ndarray, rate_hz: int) -> np.ndarray:
+        """Frames by four that tell what an option stands for, from the mono sounds of its name and of that meaning."""
+        samples = np.concatenate([name, meaning])
+        return place_on_outputs(samples, samples)
 
     def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
         """How the simulated brain answers a marker: a side shifts alpha, and an attended stimulus gives a P300."""

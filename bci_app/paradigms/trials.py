@@ -69,6 +69,8 @@ class Trial:
     lead_s: float = 0.5
     pause_s: float = 2.0
     is_check: bool = False  # an attention check: neither trained on nor decided
+    priors: tuple[float, ...] = ()  # of the options; empty if they are equally likely
+    announces: bool = True  # its decision
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from bci_app.analysis.scores import score_online
+from bci_app.common.modes import Mode
 from bci_app.common.text import count_of
 from bci_app.decoding.figures import describe_figures
 from bci_app.decoding.verdict import Grade, Verdict, describe_delay, grade_verdict
 from bci_app.report.page import Banner, Tone
+from bci_app.report.writing import describe_writing
 from bci_app.storage.attempts import Attempt, read_attempts
 from bci_app.storage.session import Session
+from bci_app.storage.texts import read_steps
 
 _TONES = {Grade.AT_CHANCE: Tone.BAD, Grade.WEAK: Tone.WEAK, Grade.GOOD: Tone.GOOD}
 
@@ -35,7 +38,10 @@ def _describe_online(attempts: Sequence[Attempt]) -> str:
 def make_headline(session: Session) -> str:
     """One line for a terminal."""
     describe = _describe_recorded if session.info.is_calibration else _describe_online
-    text = describe(read_attempts(session.recordings()))
+    if session.info.mode is Mode.WRITING:
+        text = describe_writing(read_steps(session.recordings()))
+    else:
+        text = describe(read_attempts(session.recordings()))
     return f"{text} Simulated." if session.info.is_simulated else text
 
 

@@ -16,12 +16,19 @@ from bci_app.report import brain, outcomes, plots, technical
 from bci_app.report.banner import make_calibration_banner, make_online_banner
 from bci_app.report.page import Section, write_page
 from bci_app.report.repetitions import make_repetitions_section
+from bci_app.report.writing import make_writing_banner, make_writing_section
 from bci_app.storage.attempts import read_attempts
 from bci_app.storage.log import read_revisions
 from bci_app.storage.session import Session
 from bci_app.storage.session_info import SessionInfo
+from bci_app.storage.texts import read_steps
 
-_MODES = {Mode.CALIBRATION: "calibration", Mode.CUED: "online, cued", Mode.FREE: "online, free choice"}
+_MODES = {
+    Mode.CALIBRATION: "calibration",
+    Mode.CUED: "online, cued",
+    Mode.FREE: "online, free choice",
+    Mode.WRITING: "writing",
+}
 
 
 def _show_rhythms(
@@ -66,6 +73,9 @@ def write_report(session: Session) -> Path:
             sections.append(outcomes.make_stopping_section(model))
     else:
         banner = make_online_banner(attempts, verdict)
+        if info.mode is Mode.WRITING:
+            banner = make_writing_banner(read_steps(recordings), info.copy)
+            sections.append(make_writing_section(read_steps(recordings)))
         sections.append(outcomes.make_online_section(attempts))
         sections.append(outcomes.make_undecided_section(attempts))
         sections.append(outcomes.make_revisions_section([one for part in recordings for one in read_revisions(part)]))

@@ -5,7 +5,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import numpy as np
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.common.markers import Verb, parse
+from bci_app.common.modes import Mode
 from bci_app.common.text import format_cell
 from bci_app.formats.readers import read_recording
 from bci_app.formats.recording import Recording
@@ -103,7 +104,7 @@ def _read_source(path: Path, *, with_notes: bool) -> bytes:
 
 
 def _format_settings(info: SessionInfo, *, with_notes: bool) -> str:
-    protocol = info.protocol
+    protocol = {key: value for key, value in info.protocol.items() if key != "writing"}  # it has names and phrases
     rig = info.rig
     if not with_notes:  # these name a folder and a computer of the lab
         protocol = {**protocol, "speech": {}}
@@ -125,7 +126,22 @@ def _add_to_sidecar(place: Any, suffix: str, fields: Mapping[str, object]) -> No
     write_atomically(path, json.dumps({**written, **fields}, indent=2) + "\n")
 
 
-def _write_run(session: Session, part: Path, recording: Recording, place: Any, *, with_notes: bool) -> None:
+def holds_private_text(session: Session) -> bool:
+    return session.info.mode is Mode.WRITING
+
+
+def _withhold_text(recording: Recording) -> Recording:
+    """The speller's offers follow from its selections, so decisions, cues and priors would each give the text away."""
+    markers = [marker for marker in recording.markers if parse(marker.text).verb not in (Verb.CUE, Verb.PRIOR)]
+    return replace(recording, markers=tuple(markers), decisions=())
+
+
+def _write_run(
+    session: Session, part: Path, recording: Recording, place: Any, *, with_notes: bool, with_text: bool
+) -> None:
+    is_withheld = holds_private_text(session) and not with_text
+    if is_withheld:
+        recording = _withhold_text(recording)
     raw = _make_raw(recording, session, list(_list_events(recording, with_notes=with_notes)))
     mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, overwrite=True)
     task = f"Choosing by attention; {session.info.paradigm}, {session.info.mode}."
@@ -136,7 +152,10 @@ def _write_run(session: Session, part: Path, recording: Recording, place: Any, *
         _add_to_sidecar(place, "events", _COLUMNS)
     folder = place.root / "sourcedata" / f"sub-{place.subject}" / f"ses-{place.session}"
     stem = place.basename.split("_eeg")[0]
-    write_atomically(folder / f"{stem}_eeg.xdf", _read_source(part, with_notes=with_notes))
+    if is_withheld:
+        (folder / f"{stem}_eeg.xdf").unlink(missing_ok=True)  # of an earlier export
+    else:
+        write_atomically(folder / f"{stem}_eeg.xdf", _read_source(part, with_notes=with_notes))
     write_atomically(folder / f"{stem}_settings.json", _format_settings(session.info, with_notes=with_notes))
 
 
@@ -149,7 +168,7 @@ def _place_run(session: Session, run: int, root: Path) -> Any:
     return mne_bids.BIDSPath(make_label(info.participant), label, task, run=run, datatype="eeg", root=root)
 
 
-def export(session: Session, root: Path, *, with_notes: bool = False) -> int:
+def export(session: Session, root: Path, *, with_notes: bool = False, with_text: bool = False) -> int:
     """Each part of the session is one run. Returns how many were written."""
     is_data_set = (root / "dataset_description.json").exists()
     if root.exists() and not is_data_set and (root.is_file() or any(root.iterdir())):
@@ -162,7 +181,8 @@ def export(session: Session, root: Path, *, with_notes: bool = False) -> int:
             if not len(recording.stamps):
                 continue
             try:
-                _write_run(session, part, recording, _place_run(session, run, root), with_notes=with_notes)
+                place = _place_run(session, run, root)
+                _write_run(session, part, recording, place, with_notes=with_notes, with_text=with_text)
             except OSError as error:
                 raise BciError(f"{root} cannot be written: {error.strerror}. Choose another --bids folder.") from error
             written += 1

@@ -36,6 +36,7 @@ class SessionInfo:
     protocol: Table  # every setting; `protocol_from_table` makes a protocol of it
     rig: Table
     pooled_with: tuple[str, ...] = ()  # folders of earlier sessions that a calibration also trains on
+    copy: str = ""  # the text that a writing session copies
     simulated_attention: float | None = None  # None for a person
     simulated_day: int = 0
     started: datetime = field(default_factory=lambda: datetime.now().astimezone())
@@ -76,6 +77,8 @@ class SessionInfo:
         }
         if self.is_calibration:
             table["pooled_with"] = self.pooled_with
+        if self.copy:
+            table["copy"] = self.copy
         table["simulated"] = None
         if self.is_simulated:
             table["simulated"] = {"attention": self.simulated_attention, "day": self.simulated_day}
@@ -100,6 +103,7 @@ def read_session_info(path: Path) -> SessionInfo:
             protocol=table["protocol"],
             rig=table["rig"],
             pooled_with=tuple(table.get("pooled_with", ())),
+            copy=str(table.get("copy", "")),
             simulated_attention=simulated.get("attention", 1.0) if simulated else None,
             simulated_day=int(simulated.get("day", 0)) if simulated else 0,
             started=datetime.fromisoformat(table["started"]),

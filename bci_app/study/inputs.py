@@ -64,7 +64,7 @@ class Item:
 
     @property
     def is_cued(self) -> bool:
-        return self.mode is not Mode.FREE
+        return self.mode in (Mode.CALIBRATION, Mode.CUED)
 
     def read_protocol(self, decoder: str = "auto") -> Protocol:
         return with_overrides(protocol_from_table(json.loads(self.settings), self.path), decoding={"decoder": decoder})

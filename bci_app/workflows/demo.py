@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bci_app.decoding.model import Model
 from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.participant import GOOD, Traits
@@ -9,6 +10,7 @@ from bci_app.workflows import sessions
 from bci_app.workflows.setup import Setup, Simulation
 
 PARTICIPANT = "demo"
+_WRITTEN = "hello"
 
 
 def shorten(protocol: Protocol) -> Protocol:
@@ -31,3 +33,8 @@ def learn_for_demo(protocol: Protocol, setup: Setup, *, fast: bool) -> sessions.
     setup = replace(setup, simulation=Simulation(Traits(GOOD), fast=fast, shown=True))
     patient = with_overrides(shorten(protocol), stopping={"accuracy": 0.9, "undecided": False, "longest_s": 0})
     return sessions.online(None, PARTICIPANT, setup, patient, seed=2 if fast else None)
+
+
+def write_for_demo(model: Model | None, protocol: Protocol, setup: Setup, *, fast: bool) -> sessions.Outcome:
+    setup = replace(setup, simulation=Simulation(Traits(GOOD), fast=fast, shown=True))
+    return sessions.write(model, PARTICIPANT, setup, protocol, copy=_WRITTEN, seed=2 if fast else None)

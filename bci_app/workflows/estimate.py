@@ -58,14 +58,17 @@ def advise(history: Sequence[Estimate], conditions: int) -> str:
     return " ".join(sentences)
 
 
-def _lower_priority(pid: int) -> None:
+def lower_priority(pid: int, *, lowest: bool = True) -> None:
     """From outside, so that its imports yield too. On Windows a venv's python.exe only starts the real one."""
-    lowest = psutil.IDLE_PRIORITY_CLASS if sys.platform == "win32" else 19
+    if sys.platform == "win32":
+        priority = psutil.IDLE_PRIORITY_CLASS if lowest else psutil.BELOW_NORMAL_PRIORITY_CLASS
+    else:
+        priority = 19 if lowest else 5
     with suppress(psutil.Error):
         process = psutil.Process(pid)
-        process.nice(lowest)
+        process.nice(priority)
         for child in process.children(recursive=True):
-            child.nice(lowest)
+            child.nice(priority)
 
 
 class RunningEstimate:
@@ -82,7 +85,7 @@ class RunningEstimate:
         command = [sys.executable, "-m", __name__, str(self._session.folder.resolve())]
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
         self._process = process
-        _lower_priority(process.pid)
+        lower_priority(process.pid)
 
         def wait() -> None:
             output, _ = process.communicate()

@@ -224,8 +224,8 @@ def render(protocol: Protocol, output: Path, rate_hz: int = 48000, seed: int = 0
     trial = next(trial for trial in protocol.plan(Mode.CALIBRATION, seed).trials if not trial.is_check)
     stimulation = trial.render(rate_hz)
     if stimulation.track is None:
-        raise BciError(f'"{protocol.name}" has no sound or vibration to write. Choose attention or intention.')
+        raise BciError(f'"{protocol.name}" has no sound or vibration to write. Choose attention, intention or voices.')
     content = io.BytesIO()
     soundfile.write(content, stimulation.track, rate_hz, "PCM_24", format="WAV")
     write_atomically(output, content.getvalue())
-    return f"one {trial.condition} trial of {stimulation.seconds:.1f} s"
+    return f"one {trial.condition or protocol.name} trial of {stimulation.seconds:.1f} s"

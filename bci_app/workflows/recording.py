@@ -1,10 +1,11 @@
 """Recording one part of a session: checking that it can run, opening the devices and the folder, and running it."""
 
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 
 from bci_app.common.errors import BciError
+from bci_app.common.modes import Mode
 from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
 from bci_app.formats.layout import find_layout
@@ -25,6 +26,7 @@ from bci_app.workflows.estimate import RunningEstimate
 from bci_app.workflows.hearing import with_own_levels
 from bci_app.workflows.learned import relearn
 from bci_app.workflows.setup import Setup
+from bci_app.workflows.writing import opening_writer
 from hardware.header import StreamHeader
 from hardware.stimulators.driver import Pulse
 from hardware.stimulators.guard import LATE_S, Guard
@@ -55,14 +57,18 @@ def record_part(
 ) -> Outcome:
     """A new session's folder is made only once the devices have opened, so a wrong rig leaves nothing behind."""
     participant_folder(setup.sessions, info.participant)  # refuses an empty ID
-    trials = protocol.plan(info.mode, info.seed).trials if protocol.presents else []
+    is_writing = info.mode is Mode.WRITING
+    trials = protocol.plan(Mode.FREE if is_writing else info.mode, info.seed).trials if protocol.presents else []
     _check_words(protocol, trials)
     pulses = protocol.pulses()
     currents_ma = thresholds.find_currents(protocol, info.participant, setup) if pulses else ()
     so_far = _review(resumed, protocol, model) if resumed else _SoFar()
     setup = setup.with_simulated_person(info.participant, run=info.seed + so_far.parts)
     setup = with_own_levels(setup, info.participant, protocol.outputs())
-    with open_devices(setup, protocol) as devices:
+    with (
+        opening_writer(setup, protocol, info, resumed) if is_writing else nullcontext() as writer,
+        open_devices(setup, protocol) as devices,
+    ):
         assert devices.eeg is not None
         setup = _with_stream(setup, devices.eeg.header)
         _check_stream(devices.eeg.header, setup, protocol, model, so_far)
@@ -71,7 +77,7 @@ def record_part(
             devices.guard.carry_over(so_far.pulses_sent)
             arming = _make_arming(setup, devices.guard, pulses, currents_ma, planned=() if resumed else trials)
         session = resumed or Session.create(setup.sessions, replace(info, rig=setup.rig.model_dump(mode="json")))
-        job = Job(session, protocol, setup.rig, model, arming, so_far.channels, so_far.learning)
+        job = Job(session, protocol, setup.rig, model, arming, so_far.channels, so_far.learning, writer)
         stopped_by = _run_locked(job, devices, setup, _count_models(protocol, trials))
     session.write_trials(session.recordings())
     return Outcome(session, stopped_by, model)

@@ -22,8 +22,9 @@ from bci_app.storage.session_info import SessionInfo
 from bci_app.workflows import learned, models
 from bci_app.workflows.recording import Outcome, record_part
 from bci_app.workflows.setup import Setup, fit_to_rig
+from bci_app.workflows.writing import make_goal, suit_to_writing
 
-__all__ = ["Outcome", "calibrate", "find_rig_to_resume_with", "online", "resume"]
+__all__ = ["Outcome", "calibrate", "find_rig_to_resume_with", "online", "resume", "write"]
 
 
 def _describe_session(setup: Setup, participant: str, protocol: Protocol, mode: Mode, seed: int | None) -> SessionInfo:
@@ -131,6 +132,27 @@ def online(
 
     Without a model, the decoder learns from the EEG as it comes.
     """
+    setup, protocol = _get_ready(model, setup, protocol, mode)
+    info = _describe_session(setup, participant, protocol, protocol.online_mode(mode), seed)
+    return _keep_what_was_learned(record_part(setup, protocol, model, info), protocol, setup)
+
+
+def write(
+    model: Model | None,
+    participant: str,
+    setup: Setup,
+    protocol: Protocol,
+    copy: str | None = None,
+    seed: int | None = None,
+) -> Outcome:
+    """As `online`, with the speller. It ends when `copy` is written, or when the operator ends it."""
+    setup, protocol = _get_ready(model, setup, suit_to_writing(protocol), Mode.FREE)
+    info = _describe_session(setup, participant, protocol, Mode.WRITING, seed)
+    info = replace(info, copy="" if copy is None else make_goal(copy))
+    return _keep_what_was_learned(record_part(setup, protocol, model, info), protocol, setup)
+
+
+def _get_ready(model: Model | None, setup: Setup, protocol: Protocol | None, mode: Mode) -> tuple[Setup, Protocol]:
     if model:
         protocol = _fit_to_model(fit_to_rig(protocol or model.protocol, setup.rig), model, setup, mode)
         setup = _with_calibrations_latency(setup, model)
@@ -139,8 +161,7 @@ def online(
         protocol = with_overrides(fit_to_rig(protocol, setup.rig), decoding={"learn": True})
     if protocol.decoding.learn:
         check_learnable(protocol)
-    info = _describe_session(setup, participant, protocol, protocol.online_mode(mode), seed)
-    return _keep_what_was_learned(record_part(setup, protocol, model, info), protocol, setup)
+    return setup, protocol
 
 
 def find_rig_to_resume_with(session: Session) -> Rig:
@@ -165,7 +186,8 @@ def resume(session: Session, setup: Setup) -> Outcome:
     model = models.load_kept_model(session)
     if model is None and not info.is_calibration and not protocol.decoding.learn:
         raise BciError(f"{session.folder} holds no model: it ended before it began. Run bci online again.")
-    if protocol.presents and len(finished) >= len(protocol.plan(info.mode, info.seed).trials):
+    has_a_plan = protocol.presents and info.mode is not Mode.WRITING
+    if has_a_plan and len(finished) >= len(protocol.plan(info.mode, info.seed).trials):
         setup.operator.say("Every trial of this session is finished.")
         session.write_trials(session.recordings())
         outcome = Outcome(session, stopped_by="", model=model)

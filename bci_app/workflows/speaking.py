@@ -1,6 +1,7 @@
 """Making new word recordings with Piper."""
 
 import io
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,8 +17,17 @@ from stimuli.speech import make_file_stem, trim_silence
 VOICE = "en_US-ljspeech-medium"
 
 
+def locate_usual_voice() -> Path:
+    return user_cache_path("attention-bci") / f"{VOICE}.onnx"
+
+
+def check_voice_files(model: Path) -> None:
+    if not (model.is_file() and Path(f"{model}.json").is_file()):
+        raise BciError(f"A Piper voice is {model} with {model.name}.json beside it. Check the path.")
+
+
 def _fetch_voice(say: Callable[[str], None]) -> Path:
-    model = user_cache_path("attention-bci") / f"{VOICE}.onnx"
+    model = locate_usual_voice()
     if not model.exists():
         download = import_extra("piper.download_voices", "speech", "Making new words").download_voice
         say(f"Downloading the voice {VOICE} (64 MB) from huggingface.co to {model.parent}.")
@@ -32,11 +42,17 @@ def _fetch_voice(say: Callable[[str], None]) -> Path:
     return model
 
 
+def _spell_out(text: str) -> str:
+    """A lone capital is read by its name, and the full stop makes the voice end properly."""
+    text = re.sub(r"^letter (\w)$", lambda found: found[1].upper(), text)
+    return f"{text}." if text[-1:].isalnum() else text
+
+
 class Synthesiser:
     def __init__(self, model: Path | None = None, say: Callable[[str], None] = print) -> None:
         piper = import_extra("piper", "speech", "Making new words")
-        if model and not (model.is_file() and Path(f"{model}.json").is_file()):
-            raise BciError(f"A Piper voice is {model} with {model.name}.json beside it. Check the path.")
+        if model:
+            check_voice_files(model)
         self._voice = piper.PiperVoice.load(model or _fetch_voice(say))
         self._config = piper.SynthesisConfig(noise_scale=0.0, noise_w_scale=0.0)  # the same take every time
         self.rate_hz = self._voice.config.sample_rate
@@ -44,7 +60,7 @@ class Synthesiser:
     def __call__(self, text: str) -> np.ndarray:
         pause = np.zeros(self.rate_hz // 4)
         pieces = []
-        for sentence in self._voice.synthesize(text, self._config):
+        for sentence in self._voice.synthesize(_spell_out(text), self._config):
             pieces.append(trim_silence(sentence.audio_float_array, self.rate_hz))
             pieces.append(pause)
         samples = np.concatenate(pieces[:-1])

@@ -109,7 +109,7 @@ def test_someone_who_does_not_attend_makes_few_selections(tmp_path):
 
 
 def test_the_running_estimate_comes_from_another_process(attention, monkeypatch):
-    monkeypatch.setattr("bci_app.workflows.estimate._lower_priority", lambda pid: None)  # other tests would starve it
+    monkeypatch.setattr("bci_app.workflows.estimate.lower_priority", lambda pid: None)  # other tests would starve it
     told, result = [], attention.model.verdict["conditions"]["audio"]
     RunningEstimate(attention.session, 1).start(told.append)
     assert f"{result['accuracy']:.0%} of 36 trials" in eventually(lambda: told)[0]

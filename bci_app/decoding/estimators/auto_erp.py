@@ -11,6 +11,7 @@ from bci_app.decoding.estimators.covariance import (
     fit_whitener,
     map_to_tangent_space,
 )
+from bci_app.decoding.estimators.smoothness import fit_smooth_lda
 from bci_app.decoding.estimators.taming import clip_outliers, fit_taming
 
 _BIN_HZ = 30
@@ -33,7 +34,8 @@ class AutoErp(Estimator):
     The epochs are tamed, and cut to the window that inner cross-validation picks. The score is the sum of two parts,
     each scaled to a standard deviation of one half on the calibration:
 
-    - LDA of the mean amplitudes in bins, with a block-Toeplitz covariance (Sosulski and Tangermann 2022).
+    - LDA of the mean amplitudes in bins, with a block-Toeplitz covariance (Sosulski and Tangermann 2022), and
+      with a prior that the response is smooth.
     - Logistic regression, in the tangent space, of the covariance of the xDAWN-filtered epoch stacked under each
       class's filtered mean response (Rivet et al. 2009; Barachant and Congedo 2014).
 
@@ -62,7 +64,8 @@ class AutoErp(Estimator):
         epochs = self._cut_window(epochs)
 
         bins = average_bins(epochs, self.width_)
-        lda_weights = _fit_toeplitz_lda(bins, truth)
+        first_bin, stop_bin = self.window_
+        lda_weights = fit_smooth_lda(bins, truth, self._time_bins(stop_bin)[first_bin:])
 
         self.filters_, self.templates_ = _fit_xdawn(epochs, truth)
         covariances = self._estimate_xdawn_covariances(epochs)
@@ -99,9 +102,12 @@ class AutoErp(Estimator):
         stacked = np.concatenate([templates, self.filters_ @ epochs], axis=1)
         return estimate_covariances(stacked, _COVARIANCE_SHRINKAGE)
 
+    def _time_bins(self, bin_count: int) -> np.ndarray:
+        return self.start_s + (np.arange(bin_count) + 0.5) * self.width_ / self.rate_hz
+
     def _list_windows(self, bin_count: int) -> list[tuple[int, int]]:
         """First the usual 800 ms after the stimulus, then its middle, the whole epoch, and its halves."""
-        centres_s = self.start_s + (np.arange(bin_count) + 0.5) * self.width_ / self.rate_hz
+        centres_s = self._time_bins(bin_count)
         usual = np.searchsorted(centres_s, _USUAL_WINDOW_S).tolist()
         middle = np.searchsorted(centres_s, _MIDDLE_WINDOW_S).tolist()
         half = bin_count // 2

@@ -19,7 +19,8 @@ from bci_app.decoding.estimators.rhythms import Rhythms, cut_after_changes, fit_
 from bci_app.decoding.estimators.stacking import View, fit_stack
 from bci_app.decoding.estimators.taming import clip_outliers, fit_taming
 
-_BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 50))
+_FORMAT_1_BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 50))
+BANDS_HZ = (*_FORMAT_1_BANDS_HZ, (8, 30))
 _TAPERED_SHARE = 0.2  # of an epoch, before it is split into bands
 _COVARIANCE_SHRINKAGE = 0.02
 _PIECE_S = 2  # for the spectral lines, which are therefore 0.5 Hz apart
@@ -60,12 +61,19 @@ class AutoSustained(Estimator):
     repairs_channels = True
 
     def __init__(
-        self, rate_hz: float = 125.0, start_s: float = 0.0, rhythms: Rhythms = (), *, restarts: bool = True
+        self,
+        rate_hz: float = 125.0,
+        start_s: float = 0.0,
+        rhythms: Rhythms = (),
+        *,
+        restarts: bool = True,
+        bands_hz: tuple[tuple[float, float], ...] = _FORMAT_1_BANDS_HZ,
     ) -> None:
         self.rate_hz = rate_hz
         self.start_s = start_s
         self.rhythms = rhythms
         self.restarts = restarts  # the modulation, with each note; a stored model that does not say was made so
+        self.bands_hz = bands_hz
 
     def _fit(self, epochs: np.ndarray, truth: np.ndarray, trials: np.ndarray) -> None:
         epochs, times_s = self._cut_from_start(epochs)
@@ -151,7 +159,7 @@ class AutoSustained(Estimator):
         hz = np.fft.rfftfreq(sample_count, 1 / self.rate_hz)
         spectra = np.fft.rfft(epochs * _make_tukey_window(sample_count, _TAPERED_SHARE))
         covariances = {}
-        for low_hz, high_hz in _BANDS_HZ:
+        for low_hz, high_hz in self.bands_hz:
             band = spectra[..., (hz >= low_hz) & (hz < high_hz)]
             if band.shape[2] > 0:
                 coefficients = np.concatenate([band.real, band.imag], axis=2)

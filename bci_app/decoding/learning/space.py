@@ -10,15 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from bci_app.decoding.estimators.smoothness import CENTRE_S, make_bell, make_time_prior
 from bci_app.decoding.learning.noise import Noise
 from bci_app.signal.positions import locate_sites
 
-_CENTRE_S = 0.33
-_EXTENT_S = 0.15  # the standard deviation of the bell under which the response lies
-_ELSEWHERE = 0.1  # its size far from that bell
-_SMOOTHNESS_S = 0.03
-_DRIFT_S = 0.1
-_LESS_DRIFT = 0.25  # the share of what is as slow as that which is taken away
+_EXTENT_S = 0.15
+_ELSEWHERE = 0.1
 _SHAPES = 11
 _SOURCE_POWER = 0.6  # 0 would take all electrode patterns as equally likely, and 1 as likely as in the ongoing EEG
 _ONE_SIDED = 0.3  # the size of a one-sided pattern against an even one
@@ -61,23 +58,15 @@ class Space:
         return max(float(np.median(powers)), _LEAST_LEVEL)
 
 
-def _make_bell(distances: np.ndarray, width: float) -> np.ndarray:
-    return np.exp(-0.5 * (distances / width) ** 2)
-
-
 class ResponsePrior:
     def __init__(self, channels: Sequence[str], times_s: np.ndarray) -> None:
         """`times_s` are those of the bins, from the moment when the stimulus can be recognised."""
-        envelope = _make_bell(times_s - _CENTRE_S, _EXTENT_S) + _ELSEWHERE
-        lags_s = np.subtract.outer(times_s, times_s)
-        correlations = _make_bell(lags_s, _SMOOTHNESS_S) - _LESS_DRIFT * _make_bell(lags_s, _DRIFT_S)
-        kernel = np.outer(envelope, envelope) * correlations
-        powers, shapes = np.linalg.eigh(kernel)
+        powers, shapes = np.linalg.eigh(make_time_prior(times_s, _EXTENT_S, _ELSEWHERE))
         self.shapes = shapes[:, -_SHAPES:] * np.sqrt(np.maximum(powers[-_SHAPES:], 0))  # bins by shapes
 
         distances = np.linalg.norm(locate_sites(channels) - locate_sites(["CPz"]), axis=1)
-        heights = np.nan_to_num(_make_bell(distances, _PEAK_SPREAD), nan=0.5)
-        self.peak = np.outer(heights, _make_bell(times_s - _CENTRE_S, _PEAK_WIDTH_S))  # channels by bins
+        heights = np.nan_to_num(make_bell(distances, _PEAK_SPREAD), nan=0.5)
+        self.peak = np.outer(heights, make_bell(times_s - CENTRE_S, _PEAK_WIDTH_S))  # channels by bins
         self.evening = _make_evening(channels)
 
 

@@ -11,7 +11,7 @@ disarms by itself on any error of the device.
 
 The rest of the program only throws the switch. It does so for:
 
-- the operator's stop or pause, and the end of their input (`operator`, `cli.console_pipes`)
+- the operator or pause, and the end of their input (`operator`, `cli.console_pipes`)
 - a stop key in the console, which sends that same stop (`console.stop_keys`)
 - an attempt that is interrupted (`attempt`), and every break (`trials`). A trial whose EEG only proves damaged is
   repeated under the same yes

@@ -123,6 +123,9 @@ class Attention(Protocol):
             side.describe_rhythm(condition, restarts=restarts) for side in (self.streams.left, self.streams.right)
         )
 
+    def name_options(self) -> dict[str, str]:
+        return {side: side for side in SIDES}
+
     def for_free_use(self) -> Self:
         return self.model_copy(update={"ask_pattern": False})
 

@@ -85,6 +85,9 @@ class Fingers(Protocol):
     def pulses(self) -> Pulses:
         return Pulses(every_s=self.interval_s, width_ms=self.width_ms)
 
+    def name_options(self) -> dict[str, str]:
+        return {finger: name_finger(finger) for finger in FINGERS}
+
     def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
         if occasion.meaning.verb == Verb.STIMULUS:
             _add_pulse_response(brain, occasion)

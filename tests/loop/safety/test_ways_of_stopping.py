@@ -262,7 +262,7 @@ def test_a_stop_key_with_text_in_the_note_field(lab, console, qtbot, key):
     moment = lab.clock.now()
     qtbot.wait(1500)  # the console stays alive, so only the key can have stopped it
     assert_stops_at_once(lab, moment)
-    assert_ends_in_order(lab, "the operator's stop")
+    assert_ends_in_order(lab, "the operator")
     assert console.note.text() == "ow"
 
 
@@ -272,7 +272,7 @@ def test_the_stop_button(lab, console, qtbot):
     moment = lab.clock.now()
     qtbot.wait(1500)
     assert_stops_at_once(lab, moment)
-    assert_ends_in_order(lab, "the operator's stop")
+    assert_ends_in_order(lab, "the operator")
 
 
 @row("The console freezes")

@@ -1,0 +1,202 @@
+"""Short spoken words, each from its own direction and at its own pitch, after Schreuder et al. (2011)."""
+
+from collections.abc import Mapping
+from functools import cache, lru_cache, partial
+from itertools import pairwise, permutations
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bci_app.common import markers
+from bci_app.common.markers import Verb
+from bci_app.common.modes import Mode
+from bci_app.common.settings import setting
+from bci_app.paradigms import responses
+from bci_app.paradigms.catalogue import paradigm
+from bci_app.paradigms.protocol import EARS, Evidence, Protocol, Stopping
+from bci_app.paradigms.responses import Brain, Occasion
+from bci_app.paradigms.trials import (
+    Block,
+    Onset,
+    Plan,
+    Prompt,
+    Stimulation,
+    Trial,
+    check_size,
+    draw_confidence_bar,
+    make_page,
+    shuffle_rounds,
+)
+from hardware.scene import GREY, WHITE, YELLOW, Disc, Scene, Text
+from stimuli import space, speech
+from stimuli.tones import apply_ramps, place_on_outputs
+
+# From left to right. Neighbours differ in pitch by three semitones or more.
+_SEMITONES = (-3.0, 1.0, -2.0, 2.0, -1.0, 3.0)
+_AZIMUTHS = {
+    2: (-90, 90),
+    3: (-90, 0, 90),
+    4: (-90, -25, 25, 90),
+    5: (-90, -35, 0, 35, 90),
+    6: (-90, -45, -15, 15, 45, 90),
+}
+_LEAST_TO_KEEP_APART = 5  # with fewer words, no order avoids neighbours from one round to the next
+_REMINDERS = 2  # times that the cue plays its word
+_P300_RECOVERY_S = 2.0  # the simulated P300 grows with the time between targets (Gonsalvez and Polich 2002)
+_N1_RECOVERY_S = 1.0
+
+
+@cache
+def _list_orders_apart(count: int) -> list[tuple[int, ...]]:
+    return [order for order in permutations(range(count)) if all(abs(a - b) > 1 for a, b in pairwise(order))]
+
+
+def shuffle_apart(count: int, rounds: int, random: np.random.Generator) -> list[int]:
+    """As `shuffle_rounds`, and no two neighbouring directions come one after the other, where that can be had."""
+    if count < _LEAST_TO_KEEP_APART:
+        return shuffle_rounds(count, rounds, random)
+    order: list[int] = []
+    for _ in range(rounds):
+        fitting = [turn for turn in _list_orders_apart(count) if not order or abs(turn[0] - order[-1]) > 1]
+        order += fitting[random.integers(len(fitting))]
+    return order
+
+
+@lru_cache(24)
+def _render_word(word: str, semitones: float, azimuth: float, seconds: float, folder: str, rate_hz: int) -> np.ndarray:
+    natural = speech.render_words(word, rate_hz, folder=folder)
+    shifted = apply_ramps(space.shift_pitch(natural, semitones, round(seconds * rate_hz), rate_hz), 0.003, rate_hz)
+    return place_on_outputs(*space.place(shifted * speech.WORD_RMS / shifted.std(), azimuth, rate_hz).T)
+
+
+@paradigm("voices")
+class Voices(Protocol):
+    kind = Evidence.EVENT_RELATED
+    speaks = True
+    demo_settings: ClassVar[Mapping[str, object]] = {"online_blocks": 1}
+    simulated_p300_uv = 9.6  # once it has recovered; set so that shrinkage LDA with stopping gives 5 bits/min
+
+    words: tuple[str, ...] = setting(
+        ("red", "tree", "white", "blue", "star", "fish"), "2 to 6, from left to right", min_length=2, max_length=6
+    )
+    blocks: int = setting(3, "calibration blocks; each word is the target once a block", ge=1)
+    online_blocks: int = setting(2, "", ge=1)
+    repetitions: int = setting(15, "rounds of all the words in a trial, at most", ge=1)
+    interval_s: float = setting(0.25, "from the start of one word to that of the next", ge=0.1, le=5)
+    word_s: float = setting(0.35, "each word is made this long; they may overlap", ge=0.1, le=2)
+    familiarise: bool = setting(True, "play each word alone first")
+    pause_s: float = setting(1.0, "after each trial", ge=0, le=600)
+    break_s: float = setting(10.0, "the shortest rest between blocks", ge=0, le=3600)
+    stopping: Stopping = Stopping(accuracy=0.9, undecided=False)
+
+    @model_validator(mode="after")
+    def _check_words(self) -> Self:
+        if len(set(map(speech.make_file_stem, self.words))) < len(self.words):
+            raise ValueError("a word is listed twice")
+        trials = len(self.words) * max(self.blocks, self.online_blocks)
+        check_size(trials, stimulation_s=len(self.words) * self.repetitions * self.interval_s)
+        return self
+
+    def outputs(self) -> tuple[str, ...]:
+        return EARS
+
+    def name_options(self) -> dict[str, str]:
+        return {word: word for word in self.words}
+
+    def find_azimuth(self, word: str) -> float:
+        return _AZIMUTHS[len(self.words)][self.words.index(word)]
+
+    def render_word(self, word: str, rate_hz: int) -> np.ndarray:
+        """Frames by four."""
+        semitones = _SEMITONES[self.words.index(word)]
+        return _render_word(word, semitones, self.find_azimuth(word), self.word_s, self.speech.folder, rate_hz)
+
+    def introduce(self, option: str, name: np.ndarray, meaning: np.ndarray, rate_hz: int) -> np.ndarray:
+        """The word just as it will sound, and then its meaning from the same direction."""
+        placed = space.place(meaning, self.find_azimuth(option), rate_hz) if meaning.any() else meaning[:, None]
+        return np.concatenate([self.render_word(option, rate_hz), place_on_outputs(*placed.T)])
+
+    def _remind(self, word: str, rate_hz: int) -> np.ndarray:
+        once = np.pad(self.render_word(word, rate_hz), ((0, round(0.3 * rate_hz)), (0, 0)))
+        return np.tile(once, (_REMINDERS, 1))
+
+    def _draw(self, marked: str | None = None, colour: str = WHITE) -> Scene:
+        """A head from above, with the words around it."""
+        shapes: list[Text | Disc] = [Disc(y=-0.1)]
+        for word in self.words:
+            angle = np.radians(np.interp(self.words.index(word), [0, len(self.words) - 1], [-90, 90]))
+            x, y = round(0.42 * np.sin(angle), 3), round(0.36 * np.cos(angle) - 0.1, 3)
+            is_marked = word == marked
+            shapes.append(Text(word, x, y, height=0.075 if is_marked else 0.04, colour=colour if is_marked else GREY))
+        return tuple(shapes)
+
+    def plan(self, mode: Mode, seed: int) -> Plan:
+        for word in self.words:
+            speech.find_clips(word, self.speech.folder)  # a missing one must show before the session
+        random = np.random.default_rng(seed)
+        blocks = []
+        for _ in range(self.blocks if mode == Mode.CALIBRATION else self.online_blocks):
+            trials = tuple(self._plan_trial(word, mode, random) for word in random.permutation(self.words).tolist())
+            blocks.append(Block(trials=trials, break_s=self.break_s))
+        introduction = [_make_instructions(mode)]
+        if self.familiarise:
+            introduction += [Prompt(self._draw(word), 0.0, sound=partial(self._remind, word)) for word in self.words]
+        return Plan(introduction=tuple(introduction), blocks=tuple(blocks))
+
+    def _plan_trial(self, word: str, mode: Mode, random: np.random.Generator) -> Trial:
+        target = None if mode == Mode.FREE else word
+        rounds = self.count_rounds(mode, self.repetitions, round_s=len(self.words) * self.interval_s)
+        order = [self.words[index] for index in shuffle_apart(len(self.words), rounds, random)]
+        seconds = (len(order) - 1) * self.interval_s + self.word_s + 0.01
+
+        def render(rate_hz: int) -> Stimulation:
+            track = np.zeros((round(seconds * rate_hz), 4), np.float32)
+            onsets = []
+            for turn, spoken in enumerate(order):
+                first = round(turn * self.interval_s * rate_hz)
+                samples = self.render_word(spoken, rate_hz)
+                track[first : first + len(samples)] += samples
+                onsets.append(Onset(first / rate_hz, markers.stimulus(spoken, target)))
+            return Stimulation(seconds, tuple(onsets), track)
+
+        cue = Prompt(self._draw(), 1.0, words=("Your choice",), always_spoken=True)
+        if target:
+            cue = Prompt(self._draw(target), 0.0, sound=partial(self._remind, target))
+        return Trial(
+            options=self.words,
+            target=target,
+            cues=(cue,),
+            scene=self._draw(target),
+            render=render,
+            seconds=seconds,
+            lead_s=1.0,
+            pause_s=self.pause_s,
+        )
+
+    def announce(self, trial: Trial, choice: str, confidence: float) -> Prompt:
+        scene = (*self._draw(choice, YELLOW), *draw_confidence_bar(confidence))
+        return Prompt(scene, self.feedback.seconds, words=("Selected", choice), always_spoken=True)
+
+    def simulate_response(self, brain: Brain, occasion: Occasion) -> None:
+        """Every word gives an N1, a little larger on the far side. They all overlap, and both waves need rest."""
+        word = occasion.meaning.word
+        if occasion.meaning.verb != Verb.STIMULUS or word not in self.words:
+            return
+        n1 = 3.0 * -np.expm1(-self.interval_s / _N1_RECOVERY_S) * responses.make_onset_wave(brain)
+        side = np.sin(np.radians(self.find_azimuth(word)))
+        brain.add(occasion.at_s, n1, brain.map("FCz") + 0.2 * side * (brain.map("FC5") - brain.map("FC6")))
+        if occasion.is_attended:
+            recovered = -np.expm1(-len(self.words) * self.interval_s / _P300_RECOVERY_S)
+            size_uv = self.simulated_p300_uv * recovered * occasion.attention
+            responses.add_p300(brain, occasion.at_s, size_uv, occasion.random)
+
+
+def _make_instructions(mode: Mode) -> Prompt:
+    task = "Before each trial you hear one of them twice. Silently count that one, and let the others pass."
+    if mode == Mode.FREE:
+        task = "Choose one yourself. Silently count that one, and let the others pass."
+    if mode != Mode.CALIBRATION:
+        task += "\n\nAfter each trial the computer says which word it found."
+    body = f"You will hear a few short words, each from its own direction, quickly and in a mixed order.\n\n{task}"
+    return make_page("Attend to one word", body, words=("Count one word, and let the others pass.",))

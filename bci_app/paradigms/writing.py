@@ -1,0 +1,16 @@
+"""The settings of writing, which any paradigm with steady options can be used for."""
+
+from typing import Literal
+
+from bci_app.common.settings import Settings, setting
+
+
+class Writing(Settings):
+    language: str = setting("en", "a code such as en, de or es")
+    layout: Literal["adaptive", "fixed"] = setting("adaptive", "adaptive, or fixed: the same runs each time, no words")
+    read_offers: bool = setting(True, "say what each option stands for; a fixed layout that is known can do without")
+    names: tuple[str, ...] = setting((), "names and other words of this participant's own")
+    phrases: tuple[str, ...] = setting((), 'quick phrases, the most urgent first; empty takes "yes", "no" and so on')
+    transformer: str = setting("", "predicts words from their context, such as distilbert/distilgpt2; an extra")
+    voice: str = setting("", 'a Piper .onnx file; empty takes that of bci speak if it is there, and "clips" none')
+    pause_after: int = setting(4, "undecided trials in a row, after which the participant is taken to rest", ge=1)

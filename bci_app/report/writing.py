@@ -1,0 +1,47 @@
+"""What a writing session's report says of the writing."""
+
+from collections.abc import Sequence
+
+from bci_app.common.text import count_of
+from bci_app.report.page import DASH, Banner, Part, Section, Table, Tone, format_number
+from bci_app.storage.texts import Step, sum_up
+
+
+def describe_writing(steps: Sequence[Step]) -> str:
+    written = sum_up(steps)
+    if not written.text:
+        return "Nothing was written."
+    return (
+        f'Written: "{written.text.strip()}". That took {count_of(written.selections, "selection")} and '
+        f"{written.seconds / 60:.1f} min: {written.characters_a_minute:.2f} characters a minute."
+    )
+
+
+def make_writing_banner(steps: Sequence[Step], goal: str) -> Banner:
+    if not goal:
+        return Banner(Tone.PLAIN, describe_writing(steps))
+    if sum_up(steps).text == goal:
+        return Banner(Tone.GOOD, describe_writing(steps), ["The text was copied without a fault."])
+    return Banner(Tone.WEAK, describe_writing(steps), [f'The text to copy was "{goal.strip()}".'])
+
+
+def make_writing_section(steps: Sequence[Step]) -> Section:
+    written = sum_up(steps)
+    figures = {
+        "Characters": len(written.text),
+        "Selections": written.selections,
+        "Trials": len(steps),
+        "Minutes": format_number(written.seconds / 60, 1),
+        "Characters a minute": format_number(written.characters_a_minute),
+        "Selections a character": format_number(written.selections_a_character),
+    }
+    caption = "On the wall clock, with instructions, speaking, corrections, questions and rests. Spaces count."
+    parts: list[Part] = [Table.of([figures], caption)]
+    said = [
+        {"Question": step.question or DASH, "Said aloud": step.message or "no answer"}
+        for step in steps
+        if step.message or step.question
+    ]
+    if said:
+        parts.append(Table.of(said))
+    return Section("Writing", parts)

@@ -1,0 +1,74 @@
+"""What a participant wrote: text.txt in the session's folder, and each step of it in the session's log."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from bci_app.common.files import FileInUse, write_atomically
+from bci_app.common.text import read_text
+from bci_app.formats.recording import Recording
+from bci_app.storage.session import Session, find_sessions, participant_folder
+
+_NAME = "text.txt"
+
+
+@dataclass(frozen=True)
+class Step:
+    """One trial of writing."""
+
+    text: str  # after it
+    is_selection: bool  # of one of the speller's offers
+    seconds: float  # on the wall clock since the step before, with all speaking
+    message: str  # what was said aloud to the carer
+    question: str  # what that answered
+
+
+@dataclass(frozen=True)
+class Written:
+    text: str
+    selections: int
+    seconds: float
+
+    @property
+    def characters_a_minute(self) -> float:
+        return 60 * len(self.text) / self.seconds if self.seconds else 0.0
+
+    @property
+    def selections_a_character(self) -> float | None:
+        return self.selections / len(self.text) if self.text else None
+
+
+def read_steps(recordings: Sequence[Recording]) -> list[Step]:
+    names = [field.name for field in fields(Step)]
+    return [Step(*(record[name] for name in names)) for part in recordings for record in part.records("writing")]
+
+
+def sum_up(steps: Sequence[Step]) -> Written:
+    selections = [step for step in steps if step.is_selection]
+    return Written(steps[-1].text if steps else "", len(selections), sum(step.seconds for step in steps))
+
+
+def keep_text(session: Session, text: str) -> None:
+    with suppress(FileInUse):  # the log has it too
+        write_atomically(session.folder / _NAME, text)
+
+
+def read_kept_text(session: Session) -> str:
+    """From the file or the log, whichever was written later."""
+    path = session.folder / _NAME
+    recorded = max((part.stat().st_mtime for part in session.parts()), default=0)
+    if path.is_file() and path.stat().st_mtime >= recorded:
+        return read_text(path)
+    return sum_up(read_steps(session.recordings())).text
+
+
+def read_earlier_texts(root: Path, participant: str, *, simulated: bool, but: Path | None = None) -> str:
+    """All that this person wrote freely. What was copied is not their own."""
+    texts = []
+    for folder in find_sessions(participant_folder(root, participant)):
+        if (folder / _NAME).is_file() and not (but and folder.samefile(but)):
+            info = Session.open(folder).info
+            if not info.copy and info.is_simulated == simulated:
+                texts.append(read_text(folder / _NAME))
+    return "\n".join(texts)

@@ -1,0 +1,92 @@
+"""Speech that is made during a session. Another process makes it, so that the sound never stutters."""
+
+import json
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from bci_app.common.errors import BciError, import_extra
+from bci_app.paradigms.protocol import Protocol
+from bci_app.workflows.estimate import lower_priority
+from bci_app.workflows.speaking import Synthesiser, check_voice_files, locate_usual_voice
+from stimuli.speech import make_file_stem
+from stimuli.voice import Voice
+
+_SPELLED = "Words that have no clip will be spelled aloud. To have all spoken: python run.py install speech, and then"
+
+
+class PiperVoice(Voice):
+    """If its process dies, the clips that there are still serve."""
+
+    def __init__(self, model: Path, own_folder: str, *, is_english: bool) -> None:
+        self._made = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        super().__init__([own_folder, self._made.name], is_english=is_english)
+        self._asked: set[str] = set()
+        self._waiting: queue.Queue[str | None] = queue.Queue()
+        command = [sys.executable, "-m", __name__, str(model), self._made.name]
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+        lower_priority(self._process.pid, lowest=False)
+        threading.Thread(target=self._pass_on, name="speech", daemon=True).start()
+
+    def _pass_on(self) -> None:
+        assert self._process.stdin and self._process.stdout
+        while (text := self._waiting.get()) is not None:
+            with suppress(OSError, ValueError):
+                self._process.stdin.write(json.dumps(text).encode() + b"\n")
+                self._process.stdin.flush()
+                self._process.stdout.readline()
+            self._waiting.task_done()
+
+    def prepare(self, texts: Sequence[str]) -> None:
+        for text in texts:
+            if make_file_stem(text) and text not in self._asked and not self.find_clip(text):
+                self._asked.add(text)
+                self._waiting.put(text)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._waiting.unfinished_tasks > 0
+
+    def wait(self) -> None:
+        self._waiting.join()
+
+    def close(self) -> None:
+        self._waiting.put(None)
+        self._process.kill()
+        self._process.wait()
+        self._made.cleanup()
+
+
+def open_voice(protocol: Protocol, say: Callable[[str], None]) -> Voice:
+    """It downloads nothing."""
+    settings = protocol.writing
+    is_english = settings.language == "en"
+    if settings.voice not in ("", "clips"):
+        import_extra("piper", "speech", "A Piper voice")
+        check_voice_files(Path(settings.voice))
+        return PiperVoice(Path(settings.voice), protocol.speech.folder, is_english=is_english)
+    if is_english and not settings.voice:
+        if find_spec("piper") and locate_usual_voice().exists():
+            return PiperVoice(locate_usual_voice(), protocol.speech.folder, is_english=True)
+        say(f"{_SPELLED} once: bci speak hello")
+    return Voice([protocol.speech.folder], is_english=is_english)
+
+
+def _serve(model: Path, folder: Path) -> None:
+    synthesiser = Synthesiser(model)
+    for line in sys.stdin:
+        with suppress(BciError, ValueError):  # what the voice cannot say is spelled
+            synthesiser.write(json.loads(line), folder)
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]), Path(sys.argv[2]))

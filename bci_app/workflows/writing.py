@@ -1,0 +1,78 @@
+"""Getting ready to write: the speller, the voice, and all that can be checked before the session starts."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from bci_app.common.errors import BciError
+from bci_app.loop.writing import Writer
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.paradigms.protocol import Protocol
+from bci_app.storage.session import Session
+from bci_app.storage.session_info import SessionInfo
+from bci_app.storage.texts import read_earlier_texts, read_kept_text
+from bci_app.workflows.live_voice import open_voice
+from bci_app.workflows.setup import Setup
+from bci_app.writing.conversation import Conversation
+from bci_app.writing.items import name_letter
+from bci_app.writing.speller import Speller
+from bci_app.writing.transformer import TransformerContext
+from stimuli.voice import Voice
+
+_ACCURACY = 0.9
+_MOST_LISTED = 8
+
+
+def suit_to_writing(protocol: Protocol) -> Protocol:
+    """Nothing needs a key, and a trial that never gets sure is undecided, so that resting writes nothing."""
+    if len(protocol.name_options()) < 2:
+        raise BciError(f'"{protocol.name}" has no steady options to write with. Use voices, fingers or attention.')
+    stopping = {"accuracy": protocol.stopping.accuracy or _ACCURACY, "undecided": True}
+    return with_overrides(protocol, feedback={"eyes_free": True}, stopping=stopping)
+
+
+def make_goal(text: str) -> str:
+    """As the speller would write it: in lower case, and with a space after its last word."""
+    goal = " ".join(text.lower().split())
+    if not goal:
+        raise BciError('There is nothing to copy. Give some text, such as --copy "yes please".')
+    return f"{goal} " if goal[-1].isalpha() else goal
+
+
+def _make_speller(setup: Setup, protocol: Protocol, info: SessionInfo, resumed: Session | None) -> Speller:
+    settings = protocol.writing
+    folder = resumed.folder if resumed else None
+    speller = Speller(
+        len(protocol.name_options()),
+        language=settings.language,
+        text=read_kept_text(resumed) if resumed else "",
+        earlier=read_earlier_texts(setup.sessions, info.participant, simulated=info.is_simulated, but=folder),
+        names=settings.names,
+        phrases=settings.phrases,
+        context=TransformerContext(settings.transformer) if settings.transformer else None,
+        fixed=settings.layout == "fixed",
+    )
+    if strange := sorted(set(info.copy) - set(speller.characters)):
+        raise BciError(f"The speller cannot write {' '.join(strange)}. Change the text, or the --language.")
+    return speller
+
+
+def _check_voice(voice: Voice, speller: Speller, language: str) -> None:
+    letters = [name_letter(character) for character in speller.characters if character.isalpha()]
+    needed = [*letters, *"0123456789", *speller.wording.list_all()]
+    voice.prepare(needed)
+    voice.wait()
+    if missing := [text for text in needed if not voice.find_clip(text)]:
+        raise BciError(
+            f'There is no voice for the language "{language}". Download a Piper voice for it, and name its .onnx file '
+            "with --voice; that needs: python run.py install speech. Or put your own WAV files into the folder under "
+            f"[speech]. These are missing: {', '.join(missing[:_MOST_LISTED])}, {len(missing)} in all."
+        )
+
+
+@contextmanager
+def opening_writer(setup: Setup, protocol: Protocol, info: SessionInfo, resumed: Session | None) -> Iterator[Writer]:
+    speller = _make_speller(setup, protocol, info, resumed)
+    with closing(open_voice(protocol, setup.operator.say)) as voice:
+        _check_voice(voice, speller, protocol.writing.language)
+        conversation = Conversation(speller, protocol.writing.pause_after)
+        yield Writer(conversation, voice, goal=info.copy, seed=info.seed)

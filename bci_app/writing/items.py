@@ -1,0 +1,85 @@
+"""What can be chosen in the speller, and how it is named."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from bci_app.writing.wording import MARKS, Wording
+
+_MOST_LABEL_WORDS = 4
+
+
+class Command(Enum):
+    BACK = auto()
+    SPEAK = auto()
+    PAUSE = auto()
+    SAY = auto()  # a quick phrase, which leaves the text as it is
+
+
+@dataclass(frozen=True)
+class Item:
+    """It writes its `text`, or gives its `command`, or opens its `inside`."""
+
+    name: str
+    text: str = ""
+    command: Command | None = None
+    inside: tuple["Item", ...] = ()
+    is_list: bool = False  # what is inside has no order that anyone knows, and so is offered one by one
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return (self.text,) if self.text else tuple(text for item in self.inside for text in item.texts)
+
+    @property
+    def spoken(self) -> str:
+        """A letter is said by its name, which for "a" is not the word."""
+        is_letter = self.name == self.text and not self.text.isdigit()
+        return name_letter(self.text) if is_letter else self.name
+
+
+def name_letter(letter: str) -> str:
+    return f"letter {letter}"
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Taking one that holds one of `texts` writes it. One that holds several narrows the next offers to those."""
+
+    label: str
+    texts: tuple[str, ...] = ()
+    goes_back: bool = False
+    probability: float = 0.0  # by the language model
+    spoken: tuple[str, ...] = ()  # the label, in the pieces in which it is said
+    items: tuple[Item, ...] = field(default=(), repr=False)
+
+    @property
+    def command(self) -> Command | None:
+        return self.items[0].command if len(self.items) == 1 else None
+
+
+def shorten(label: str) -> str:
+    return " ".join(label.split()[:_MOST_LABEL_WORDS])
+
+
+def make_menu(wording: Wording, phrases: Sequence[str]) -> Item:
+    """All that is neither a letter nor a space."""
+    marks = tuple(Item(name, text=mark) for mark, name in zip(MARKS, wording.mark_names))
+    inside = (
+        Item(wording.phrases, inside=tuple(Item(phrase, command=Command.SAY) for phrase in phrases), is_list=True),
+        Item(wording.speak, command=Command.SPEAK),
+        Item(wording.pause, command=Command.PAUSE),
+        Item(wording.marks, inside=marks, is_list=True),
+        Item(wording.digits, inside=tuple(Item(digit, text=digit) for digit in "0123456789")),
+    )
+    return Item(wording.more, inside=inside, is_list=True)
+
+
+def name_run(items: Sequence[Item], wording: Wording) -> tuple[str, tuple[str, ...]]:
+    """Its label, and the pieces in which that is said."""
+    first, last = items[0], items[-1]
+    if len(items) == 1:
+        return shorten(first.name), (first.spoken,)
+    if len(items) > 2 and not last.text:
+        return f"{first.name} {wording.onwards}", (first.spoken, wording.onwards)
+    joint = wording.either if len(items) == 2 else wording.to
+    return f"{first.name} {joint} {last.name}", (first.spoken, joint, last.spoken)

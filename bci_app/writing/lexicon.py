@@ -1,0 +1,78 @@
+"""Words with their frequencies, looked up by how they begin."""
+
+import unicodedata
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from bci_app.common.errors import BciError
+
+_WORDS = 60_000
+_RAREST_LETTER = 2e-4  # as a share of running text
+_MOST_LETTERS = 60
+_AFTER_ALL = "\U0010ffff"
+
+
+class Lexicon:
+    def __init__(self, weights: Mapping[str, float]) -> None:
+        self._words = sorted(weights)
+        self._weights = np.array([weights[word] for word in self._words])
+        self._running = np.concatenate([[0], np.cumsum(self._weights)])
+
+    def _find(self, start: str) -> tuple[int, int]:
+        return bisect_left(self._words, start), bisect_left(self._words, start + _AFTER_ALL)
+
+    def weigh_start(self, start: str) -> float:
+        """Of all the words that begin so."""
+        first, stop = self._find(start)
+        return float(self._running[stop] - self._running[first])
+
+    def weigh_word(self, word: str) -> float:
+        place = bisect_left(self._words, word)
+        return float(self._weights[place]) if self._words[place : place + 1] == [word] else 0.0
+
+    def list_likeliest(self, start: str, count: int) -> list[str]:
+        """In no order."""
+        first, stop = self._find(start)
+        if stop - first <= count:
+            return self._words[first:stop]
+        return [self._words[first + place] for place in np.argpartition(-self._weights[first:stop], count)[:count]]
+
+
+class Language:
+    """From the wordfreq package, which needs no network."""
+
+    def __init__(self, frequencies: Mapping[str, float]) -> None:
+        shares: Counter[str] = Counter()
+        for word, frequency in frequencies.items():
+            for letter in word:
+                shares[letter] += frequency  # type: ignore[assignment]
+        total = sum(shares.values())
+        letters = [letter for letter, share in shares.items() if _is_letter(letter) and share > _RAREST_LETTER * total]
+        self.letters = sorted(letters, key=lambda letter: unicodedata.normalize("NFD", letter))
+        self.letter_shares = {letter: shares[letter] / total for letter in self.letters}
+        writable = {*letters, "'"}
+        words = {word: frequency for word, frequency in frequencies.items() if writable.issuperset(word)}
+        self.lexicon = Lexicon(words)
+        self.pairs = Counter(pair for word in words for pair in zip(f" {word}", f"{word} "))  # for unknown words
+
+
+def _is_letter(character: str) -> bool:
+    return unicodedata.category(character).startswith(("L", "M"))
+
+
+@cache
+def load_language(code: str) -> Language:
+    import wordfreq
+
+    known = sorted(wordfreq.available_languages())
+    if code not in known:
+        raise BciError(f'There are no word frequencies for the language "{code}". Use one of: {", ".join(known)}.')
+    language = Language(dict(islice(wordfreq.get_frequency_dict(code).items(), _WORDS)))
+    if len(language.letters) > _MOST_LETTERS:
+        raise BciError(f'The language "{code}" has too many characters to spell by. Choose one with an alphabet.')
+    return language

@@ -1,0 +1,202 @@
+"""The speller: it offers choices, and is told which was taken.
+
+All that can come next stands in one row: the space, the alphabet, and "more". The offers are runs of that row, and
+words that are likely enough to be worth an offer of their own.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bci_app.common.errors import BciError
+from bci_app.writing.items import Command, Item, Offer, make_menu, name_run
+from bci_app.writing.lexicon import load_language
+from bci_app.writing.prediction import Context, Prediction, Predictor, find_unfinished_word
+from bci_app.writing.runs import cut_into_runs, measure_information
+from bci_app.writing.wording import find_wording
+
+_MOST_OPTIONS = 12
+_BACK_PROBABILITY = 0.1
+_MENU_BETWEEN_WORDS = 0.04
+_MENU_IN_A_WORD = 0.005
+_WORD_BONUS = 0.8  # in nats; see `runs`
+_FIXED_SPACE_SHARE = 0.18
+
+
+@dataclass(frozen=True)
+class _State:
+    text: str
+    items: tuple[Item, ...]  # what the offers are narrowed to
+    words: tuple[str, ...] | None = None  # and the words; None if nothing is narrowed yet
+    is_list: bool = False
+    passed_over: frozenset[str] = frozenset()  # words that were offered since this one was begun
+
+
+class Speller:
+    """`text` is what is written so far, and `offers` are the 2 to `options` choices. `select` takes one by its index.
+
+    `language` is a code such as "de". `earlier` is what this person has written before, and `names` are further words
+    of theirs. `phrases` replace the quick phrases. `context` is a model of the next word, such as a transformer.
+    A `fixed` layout has the same runs every time, and offers no words.
+    """
+
+    def __init__(
+        self,
+        options: int = 6,
+        *,
+        language: str = "en",
+        text: str = "",
+        earlier: str = "",
+        names: Iterable[str] = (),
+        phrases: Sequence[str] = (),
+        context: Context | None = None,
+        fixed: bool = False,
+    ) -> None:
+        if not 2 <= options <= _MOST_OPTIONS:
+            raise BciError(f"A speller needs 2 to {_MOST_OPTIONS} options, not {options}.")
+        self.options = options
+        self.wording = find_wording(language)
+        self._language = load_language(language)
+        self._predictor = Predictor(self._language, earlier, names, context)
+        self._is_fixed = fixed
+        self._back = Item(self.wording.back, command=Command.BACK)
+        self._menu = make_menu(self.wording, phrases or self.wording.quick_phrases)
+        self._history: list[_State] = []
+        self._enter(self._begin(text.lower()))
+
+    @property
+    def text(self) -> str:
+        return self._state.text
+
+    @property
+    def characters(self) -> list[str]:
+        """All that can be written."""
+        return [" ", *self._language.letters, *self._menu.texts]
+
+    def select(self, index: int) -> Offer:
+        """Take the offer at this place of `offers`, and give it back."""
+        if not 0 <= index < len(self.offers):
+            raise BciError(f"There is no offer {index}. Choose from 0 to {len(self.offers) - 1}.")
+        offer = self.offers[index]
+        if offer.goes_back:
+            self._enter(self._step_back())
+        else:
+            self._history.append(self._state)
+            self._enter(self._follow(offer))
+        return offer
+
+    def find_offer_towards(self, goal: str) -> int:
+        """The index of the offer that holds the longest piece of what comes next in `goal`, or that leads back."""
+        rest = goal.removeprefix(self.text) if goal.startswith(self.text) else ""
+        reaches = [max((len(text) for text in one.texts if rest.startswith(text)), default=0) for one in self.offers]
+        if max(reaches):
+            return reaches.index(max(reaches))
+        return next((index for index, offer in enumerate(self.offers) if self._back in offer.items), 0)
+
+    def _begin(self, text: str, passed_over: frozenset[str] = frozenset()) -> _State:
+        items = [Item(letter, text=letter) for letter in self._language.letters]
+        if self._is_fixed or text[-1:].strip():
+            items.insert(0, Item(self.wording.space, text=" "))
+        items.append(self._menu)
+        if self.options == 2 and text:  # an offer of its own would leave no choice
+            items.append(self._back)
+        return _State(text, tuple(items), passed_over=passed_over if find_unfinished_word(text) else frozenset())
+
+    def _follow(self, offer: Offer) -> _State:
+        state = self._state
+        start = find_unfinished_word(state.text)
+        offered_words = {start + other.texts[0].rstrip() for other in self.offers if not other.items and other.texts}
+        passed_over = state.passed_over | offered_words
+        if offer.command:
+            return self._begin(state.text, state.passed_over)
+        if len(offer.items) == 1 and offer.items[0].inside:
+            (menu,) = offer.items
+            return _State(state.text, menu.inside, (), menu.is_list, passed_over)
+        if len(offer.items) > 1:
+            words = tuple(start + text.rstrip() for text in offer.texts if len(text) > 1)
+            return _State(state.text, offer.items, words, state.is_list, passed_over)
+        return self._begin(state.text + offer.texts[0], passed_over)
+
+    def _step_back(self) -> _State:
+        """With two options it takes several selections to get here, so it goes back to before the last writing."""
+        text = self.text
+        while self._history:
+            earlier = self._history.pop()
+            if self.options > 2 or (earlier.text != text and earlier.words is None):
+                return earlier
+        return self._begin(text[:-1])
+
+    def _enter(self, state: _State) -> None:
+        self._state = state
+        has_back = self.options > 2 and bool(self._history or state.text or self._is_fixed)
+        slots = self.options - 1 if has_back else self.options
+        offers = self._offer_list(slots) if state.is_list else self._offer_runs(slots)
+        share = (1 - _BACK_PROBABILITY if has_back else 1) / sum(offer.probability for offer in offers)
+        offers = [replace(offer, probability=share * offer.probability) for offer in offers]
+        if has_back:
+            offers.append(self._make_offer([self._back], _BACK_PROBABILITY))
+        self.offers = tuple(offers)
+
+    def _make_offer(self, items: Sequence[Item], probability: float, rests: Sequence[str] = ()) -> Offer:
+        label, spoken = name_run(items, self.wording)
+        texts = (*(text for item in items for text in item.texts), *rests)
+        return Offer(label, texts, list(items) == [self._back], probability, spoken, tuple(items))
+
+    def _offer_list(self, slots: int) -> list[Offer]:
+        items = self._state.items
+        if len(items) <= slots:
+            return [self._make_offer([item], 1) for item in items]
+        others = self._make_offer(items[slots - 1 :], 1)
+        named = [self._make_offer([item], 1) for item in items[: slots - 1]]
+        return [*named, replace(others, label=self.wording.others, spoken=(self.wording.others,))]
+
+    def _weigh_items(self, prediction: Prediction) -> np.ndarray:
+        menu = _MENU_IN_A_WORD if find_unfinished_word(self.text) else _MENU_BETWEEN_WORDS
+        others = {self._menu.name: menu, self._back.name: _BACK_PROBABILITY}
+        items = self._state.items
+        return np.array([prediction.characters.get(item.text) or others.get(item.name, 0.01) for item in items])
+
+    def _offer_runs(self, slots: int) -> list[Offer]:
+        state = self._state
+        start = find_unfinished_word(state.text)
+        prediction = self._predictor.predict(state.text, [" ", *self._language.letters], state.passed_over)
+        weights = self._weigh_items(prediction)
+        if self._is_fixed:
+            shares = {" ": _FIXED_SPACE_SHARE, **self._language.letter_shares}
+            cut = cut_into_runs([shares.get(item.text, _MENU_BETWEEN_WORDS) for item in state.items], slots)
+            return [self._make_offer(state.items[run.start : run.stop], weights[run].sum()) for run in cut.runs]
+
+        places = {item.text: place for place, item in enumerate(state.items)}
+        words = [word for word in prediction.words if word[len(start)] in places]
+        words = [word for word in words if state.words is None or word in state.words]
+        words.sort(key=lambda word: -prediction.words[word])
+        word_weights = np.array([prediction.words[word] for word in words]) / weights.sum()
+        word_places = [places[word[len(start)]] for word in words]
+        taken, left, runs = _choose_words(weights / weights.sum(), word_weights, word_places, slots)
+
+        rests = [f"{word[len(start) :]} " for word in words]
+        offers = []
+        for run in runs:
+            held = [rest for rest, place in zip(rests[taken:], word_places[taken:]) if place in run and len(run) > 1]
+            offers.append(self._make_offer(state.items[run.start : run.stop], left[run].sum(), held))
+        for word, rest, weight in zip(words[:taken], rests, word_weights):
+            offers.append(Offer(word, (rest,), probability=weight, spoken=(word,)))
+        return offers
+
+
+def _choose_words(
+    weights: np.ndarray, word_weights: np.ndarray, word_places: Sequence[int], slots: int
+) -> tuple[int, np.ndarray, list[range]]:
+    """How many of the likeliest words get an offer, the items' weights without those words, and the items' runs."""
+    choices = []
+    left = weights
+    for taken in range(min(slots - 1, len(word_weights)) + 1):
+        if taken:
+            left = left.copy()
+            left[word_places[taken - 1]] = max(left[word_places[taken - 1]] - word_weights[taken - 1], 1e-9)
+        cut = cut_into_runs(left.tolist(), slots - taken)
+        own = word_weights[:taken]
+        choices.append((cut.worth + measure_information(own).sum() + _WORD_BONUS * own.sum(), taken, left, cut.runs))
+    _, taken, left, runs = max(choices, key=lambda choice: choice[0])
+    return taken, left, runs

@@ -1,0 +1,151 @@
+"""Decoding that learns without labels. `start` and `days` read the human EEG in the folder that BCI_TEST_DATA names.
+
+python -m benchmarks.learning start [PICTURE]    right selections against minutes, for three ways to begin
+python -m benchmarks.learning days               a fixed model beside one that learns, on later days and after rest
+python -m benchmarks.learning cost               the time that learning takes after each of 1,000 trials
+"""
+
+import copy
+import os
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+from sklearn.metrics import roc_auc_score
+from threadpoolctl import threadpool_limits
+
+from bci_app import Decision, read_recording, train
+from bci_app.common.markers import parse
+from bci_app.decoding.learning.learner import Learner
+from bci_app.decoding.model import Model
+from bci_app.decoding.replay import Replayer
+from bci_app.paradigms.catalogue import with_overrides
+from bci_app.paradigms.protocol import Protocol
+from bci_app.simulation.amplifier import Build
+from bci_app.simulation.participant import Traits
+from bci_app.workflows import sessions
+from bci_app.workflows.setup import Simulation
+from tests.support import protocol, setup
+from tests.unlabelled import cut_speller, deal_options, list_is_target, list_scores, strip_labels
+
+EXTERNAL = protocol("external-erp")
+WAYS = {"calibration first": (15, False), "no calibration": (0, True), "short calibration, then learning": (3, True)}
+TRIALS = 30  # of five repetitions
+
+
+def begin(path: Path, axis: str) -> dict[str, np.ndarray]:
+    """For each way, the times in minutes at which its right selections ended."""
+    whole = read_recording(path)
+    start = cut_speller(whole, axis, 5).labelled.markers[0].time
+    times = {}
+    for way, (calibrated, learns) in WAYS.items():
+        model = train([cut_speller(whole, axis, 5, slice(calibrated)).labelled], EXTERNAL) if calibrated else None
+        rest = cut_speller(whole, axis, 5, slice(calibrated, TRIALS))
+        outputs = Replayer(model).replay(rest.unlabelled, with_overrides(EXTERNAL, decoding={"learn": learns}))
+        decisions = [output for output in outputs if isinstance(output, Decision)]
+        right = [one for one, target in zip(decisions, rest.targets, strict=True) if one.choice == target]
+        times[way] = np.array([one.time + one.seconds - start for one in right]) / 60
+    return times
+
+
+def compare_beginnings(picture: str) -> None:
+    """Of the three people whose sessions have the same timing, so that minutes can be pooled."""
+    files = sorted(Path(os.environ["BCI_TEST_DATA"], "spellers").glob("*.fif"))[:3]
+    runs = Parallel(-1)(delayed(begin)(path, axis) for path in files for axis in "ab")
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for way, (calibrated, _) in WAYS.items():
+        ends = np.sort(np.concatenate([run[way] for run in runs]))
+        axes.step([0, *ends], np.arange(len(ends) + 1) / len(runs), where="post", label=way)
+        print(f"{way}: {len(ends) / len(runs):.1f} right of {TRIALS - calibrated} in {ends[-1]:.1f} min")
+    axes.set(xlabel="minutes since the first stimulus", ylabel="right selections so far, mean of six sessions")
+    axes.set_title("Human EEG from a visual speller: six options, five repetitions", fontsize=10)
+    axes.legend()
+    if picture:
+        figure.savefig(picture, dpi=110)
+
+
+def score(replayer: Replayer, recordings: list, chosen: Protocol) -> np.ndarray:
+    """The AUC of its scores, and the share of trials that are right."""
+    scores, right = [], []
+    for recording in recordings:
+        outputs = list(replayer.replay(strip_labels(recording), chosen))
+        scores += list_scores(outputs)
+        targets = [marker for marker in recording.markers if marker.text.endswith("/target")]
+        for decision in (output for output in outputs if isinstance(output, Decision)):
+            target = next(marker for marker in targets if marker.time >= decision.time)
+            right.append(decision.choice == parse(target.text).word)
+    return np.array([roc_auc_score(np.concatenate(list(map(list_is_target, recordings))), scores), np.mean(right)])
+
+
+def compare(model: Model, recordings: list) -> dict[str, np.ndarray]:
+    """Both are re-centred, as a model of another day is online."""
+    fixed = with_overrides(model.protocol, stopping={"accuracy": 0}, decoding={"recentre": True})
+    learning = with_overrides(fixed, decoding={"learn": True})
+    return {
+        "fixed": score(Replayer(model), recordings, fixed),
+        "learning": score(Replayer(model), recordings, learning),
+    }
+
+
+def simulate_days(person: int) -> dict[str, np.ndarray]:
+    def record(seed: int, blocks: int, **traits: float) -> list:
+        simulation = Simulation(Traits(**traits), Build(rate_hz=250.0), fast=True)
+        chosen = protocol("voices", blocks=blocks, repetitions=8, familiarise=False, break_s=0)
+        rig = replace(setup(Path(folder)), simulation=simulation)
+        return sessions.calibrate(chosen, f"P{person}", rig, seed, train=False).session.recordings()
+
+    with tempfile.TemporaryDirectory() as folder:
+        model = train(record(1, blocks=5), protocol("voices", repetitions=8))
+        later = record(2, blocks=5, day=1)
+        after = record(3, blocks=4, day=1)
+        idle = record(4, blocks=20, day=1, attention=0)  # 30 minutes
+    results = compare(model, later + after)
+    learning = with_overrides(model.protocol, stopping={"accuracy": 0}, decoding={"recentre": True, "learn": True})
+    awake = Replayer(model)
+    list(awake.replay(later[0], learning))
+    rested = copy.deepcopy(awake)
+    list(rested.replay(idle[0], learning))
+    return results | {"without rest": score(awake, after, learning), "after rest": score(rested, after, learning)}
+
+
+def compare_days() -> None:
+    folder = Path(os.environ["BCI_TEST_DATA"], "bench", "another-day-a")
+    model = train(list(map(read_recording, sorted(folder.glob("train*")))), EXTERNAL)
+    later = [deal_options(read_recording(path)).labelled for path in sorted(folder.glob("test*"))]
+    for name, (auc, right) in compare(model, later).items():
+        print(f"Human, five days later, {name}: AUC {auc:.3f}, {right:.0%} right", flush=True)
+    people = Parallel(-1)(delayed(simulate_days)(person) for person in range(4))
+    for name in people[0]:
+        auc, right = np.mean([person[name] for person in people], axis=0)
+        print(f"Simulated later day, {name}: AUC {auc:.3f}, {right:.0%} right")
+
+
+def measure_cost() -> None:
+    random = np.random.default_rng(0)
+    times_s = np.arange(50) / 62.5
+    response = np.outer(random.normal(size=24), np.exp(-(((times_s - 0.35) / 0.08) ** 2))) / 8
+    learner = Learner(Build().channels, times_s)
+    options = list("abcdef")
+    costs_ms = []
+    for _ in range(1000):
+        target = random.choice(options)
+        for option in options * 3:
+            learner.take(random.normal(size=(24, 50)) + response * (option == target), option)
+        began = time.perf_counter()
+        learner.learn(options, np.full(6, -np.log(6)))
+        costs_ms.append(1000 * (time.perf_counter() - began))
+    print(f"Median {np.median(costs_ms[80:120]):.0f} ms around trial 100, {np.median(costs_ms[-40:]):.0f} ms at 1,000")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        if sys.argv[1] == "start":
+            compare_beginnings(sys.argv[2] if sys.argv[2:] else "")
+        else:
+            {"days": compare_days, "cost": measure_cost}[sys.argv[1]]()
