@@ -14,6 +14,9 @@ from hardware.errors import DeviceError
 from hardware.scene import BACKGROUND, Disc, Scene, Shape, Text
 
 OPERATORS_SCREEN = 1  # the main monitor, where the terminal or the console is taken to be
+TITLE = "Participant's screen"
+_CHOOSE = "Choose another in the console's set-up, or under [display]."
+_FULLSCREEN = "_NET_WM_STATE_FULLSCREEN"
 _PROBE_S = 60
 _CACHED_SHAPES = 256
 
@@ -50,6 +53,16 @@ def window_possible() -> bool:
     except (subprocess.TimeoutExpired, OSError):
         return False
     return result.returncode == 0
+
+
+def list_monitors() -> list[str]:
+    """The size of each, in the order in which `Window` counts them; none without a desktop."""
+    try:
+        import pyglet
+
+        return [f"{screen.width} by {screen.height}" for screen in pyglet.canvas.get_display().get_screens()]
+    except Exception:  # pyglet raises a different type on each platform
+        return []
 
 
 _XHandler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
@@ -95,23 +108,29 @@ class Window:
                 "or use an eyes-free protocol with screen = 0 under [display]."
             ) from error
         if not 1 <= screen <= len(screens):
-            raise DeviceError(f"Screen {screen} was asked for, but there are {len(screens)}. Set it under [display].")
+            raise DeviceError(f"Screen {screen} was asked for, but there are {len(screens)}. {_CHOOSE}")
         if fullscreen:
             monitor = screens[screen - 1]
             size = (monitor.width, monitor.height)
+        # A window manager of X fills the monitor on which it would have put the window, so that is moved there first.
+        is_moved_first = fullscreen and sys.platform == "linux" and len(screens) > 1
         self._visual = visual
         self._event = event
         self._window = visual.Window(
             size,
             screen=screen - 1,
-            fullscr=fullscreen,
+            fullscr=fullscreen and not is_moved_first,
+            allowGUI=not fullscreen,
             color=BACKGROUND,
             colorSpace="hex",
             units="height",
+            title=TITLE,
             checkTiming=False,
             waitBlanking=False,
             autoLog=False,
         )
+        if is_moved_first:
+            self._window.winHandle._set_wm_state(_FULLSCREEN)
         self._window.mouseVisible = not fullscreen
         self._close_requested = False
         self._window.winHandle.push_handlers(on_close=self._on_close)
@@ -206,7 +225,7 @@ class Window:
         if self._is_aside:
             self._is_aside = False
             if self._fullscreen and sys.platform == "linux":  # a window manager forgets that of a hidden window
-                handle._set_wm_state("_NET_WM_STATE_FULLSCREEN")
+                handle._set_wm_state(_FULLSCREEN)
             handle.set_visible(True)
             self.show(self._scene)
         handle.activate()

@@ -1,6 +1,7 @@
 """What a screen can show. Units are screen heights, from the centre, with y up."""
 
 from dataclasses import dataclass
+from typing import Any
 
 WHITE = "#f2f2f2"
 GREY = "#8a8f98"
@@ -44,3 +45,19 @@ def box(left: float, bottom: float, width: float, height: float, colour: str) ->
     top = bottom + height
     corners = ((left, bottom), (right, bottom), (right, top), (left, top))
     return Polygon(corners, colour)
+
+
+_KINDS: dict[str, type[Shape]] = {"Text": Text, "Disc": Disc, "Polygon": Polygon}
+
+
+def to_records(scene: Scene) -> list[dict[str, Any]]:
+    """For JSON."""
+    return [{"kind": type(shape).__name__, **vars(shape)} for shape in scene]
+
+
+def from_records(records: list[dict[str, Any]]) -> Scene:
+    shapes = []
+    for record in records:
+        values = dict(record)
+        shapes.append(_KINDS[values.pop("kind")](**values))
+    return tuple(shapes)

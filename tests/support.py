@@ -128,14 +128,19 @@ def jack_server(period=2048):
 
 
 @contextmanager
-def x_server(*, with_manager=False):
-    """One monitor, which DISPLAY names meanwhile."""
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
+def x_server(*, with_manager=False, monitors=1, size=(1366, 768)):
+    """Monitors side by side, which DISPLAY names meanwhile."""
+    width, height = size
+    command = f"Xvfb -displayfd 1 -screen 0 {monitors * width}x{height}x24 -nolisten tcp -noreset".split()
     with ExitStack() as stack:
         server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
         stack.callback(server.terminate)
         stack.callback(server.send_signal, signal.SIGCONT)  # a test may have frozen it
         stack.enter_context(mock.patch.dict(os.environ, DISPLAY=f":{int(server.stdout.readline())}"))
+        for number in range(monitors if monitors > 1 else 0):
+            area = f"{width}/361x{height}/203+{number * width}+0"  # after each size in pixels, the millimetres
+            xrandr = ["xrandr", "--setmonitor", f"m{number}", area, "none" if number else "screen"]
+            subprocess.run(xrandr, check=True, capture_output=True)
         if with_manager:
             manager = stack.enter_context(subprocess.Popen("openbox", stderr=subprocess.DEVNULL))
             stack.callback(manager.kill)

@@ -14,6 +14,7 @@ from typing import Any
 from bci_app.loop.operator import Operator
 from bci_app.loop.safety.keys import Heartbeat
 from bci_app.loop.status import Status
+from hardware.scene import Scene, to_records
 from hardware.terminal import Keyboard
 
 _MOST_WAITING = 50  # messages; beyond that the console is frozen, and needs no more statuses
@@ -89,6 +90,10 @@ class ConsolePipes(Operator):
     def show(self, status: Status) -> None:
         if self._outbox.qsize() < _MOST_WAITING:
             self.tell("status", **asdict(status))
+
+    def mirror(self, scene: Scene) -> None:
+        if self._outbox.qsize() < _MOST_WAITING:
+            self.tell("scene", shapes=to_records(scene))
 
     def leave(self) -> None:
         self.gone = True

@@ -63,6 +63,7 @@ Day = Annotated[
 ]
 Faults = Annotated[list[str] | None, Option("--fault", help="Stage a simulated fault, such as gap@30+2 or rail:Pz.")]
 FromConsole = Annotated[bool, Option("--from-console", hidden=True)]
+Shown = Annotated[bool, Option("--shown", help="Give a simulation a real window and sound, where there are any.")]
 Blocks = Annotated[int | None, Option(min=1, help="Fewer or more blocks than the protocol has.")]
 
 
@@ -81,6 +82,7 @@ class LabOptions:
     attention: Attention = 1.0
     day: Day = 0
     faults: Faults = None
+    shown: Shown = False
     from_console: FromConsole = False
 
     @property

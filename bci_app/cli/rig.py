@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from bci_app.cli import options as o
-from bci_app.cli.printing import print_json
+from bci_app.cli.printing import print_json, say
 from bci_app.common.errors import BciError, Stopped
 from bci_app.common.text import quote_argument
 
@@ -45,6 +45,7 @@ def threshold(
     if any(current_ma < MOST_OVER_THRESHOLD * threshold_ma - 1e-9 for threshold_ma, current_ma in pairs):
         lines.append("Warning. Comfort or the rig's limit kept a current below twice its threshold.")
     setup.operator.say("\n".join(lines))
+    setup.operator.tell("result", text="\n".join(lines), is_good=True)
     setups.suggest(setup, f"bci calibrate {quote_argument(protocol)} {setups.name_participant(participant, setup)}")
 
 
@@ -61,6 +62,8 @@ def check(
     ] = "",
     participant: Annotated[str, Option(metavar="ID", help="Keep the chosen sound levels for this person.")] = "",
     protocol: Annotated[str, Option(help="Fail unless the rig can run this one.  [default: list those it can]")] = "",
+    only: Annotated[str, Option(metavar="PART", help="Try just eeg, sound, screen or stimulator.")] = "",
+    eyes_free: Annotated[bool, Option("--eyes-free", help="The protocol will be run eyes-free.")] = False,
     as_json: o.Json = False,
     sessions: o.Sessions = o.DEFAULT_SESSIONS,
     eeg_stream: o.EegStream = "",
@@ -76,12 +79,14 @@ def check(
     from bci_app.cli import setups
     from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
     from bci_app.loop.operator import Operator
-    from bci_app.paradigms.catalogue import load_protocol
+    from bci_app.paradigms.catalogue import load_protocol, with_overrides
     from bci_app.workflows import checking
     from bci_app.workflows.sound_check import SoundTests, parse_loopback
 
     path = rig or DEFAULT_RIG
-    wanted = load_protocol(protocol) if protocol else None
+    wanted = with_overrides(load_protocol(protocol), feedback={"eyes_free": eyes_free or None}) if protocol else None
+    if only and only not in list(checking.Part):
+        raise BciError(f'There is no part "{only}". Choose one of: {", ".join(checking.Part)}.')
     lab = o.LabOptions(
         sessions=sessions,
         eeg_stream=eeg_stream,
@@ -99,21 +104,38 @@ def check(
         play = setup.operator.is_present
     sound_tests = SoundTests(play=play, loopback_input=parse_loopback(loopback), participant=participant.strip())
     try:
-        checked = checking.check(setup, path, seconds, sound_tests, wanted)
+        if only:
+            checked = checking.check_part(setup, path, seconds, sound_tests, checking.Part(only))
+        else:
+            checked = checking.check(setup, path, seconds, sound_tests, wanted)
     except Stopped as stop:
         raise BciError(f"Stopped by {stop}. Run bci check again.") from stop
     if as_json:
         findings = [asdict(finding) for finding in checked.findings]
         lacking = {name: why for name, why in checked.obstacles.items() if why}
         print_json({"passed": checked.passed, "findings": findings, "ready_for": checked.ready_for, "lacking": lacking})
-    setup.operator.say(checked.describe())
-    if not checked.passed:
+    if not only:
+        setup.operator.say(checked.describe())
+    setup.operator.tell("result", text=checked.describe(), is_good=checked.passed)
+    if only or not checked.passed:
         setups.suggest(setup, "bci check")
-        raise Exit(1)
-    setups.suggest(
-        setup,
-        f"bci calibrate {quote_argument(protocol or 'PROTOCOL')} --participant {quote_argument(participant or 'ID')}",
-    )
+        raise Exit(0 if checked.passed else 1)
+    who = f"--participant {quote_argument(participant or 'ID')}"
+    setups.suggest(setup, f"bci calibrate {quote_argument(protocol or 'PROTOCOL')} {who}")
+
+
+@app.command()
+def devices(*, network: o.Network = False, as_json: o.Json = False) -> None:
+    """List the streams, sound devices, serial ports and monitors that are there."""
+    from dataclasses import asdict
+
+    from bci_app.workflows.survey import survey_devices
+
+    survey = survey_devices(network=network)
+    if as_json:
+        print_json(asdict(survey))
+    else:
+        say(*survey.describe())
 
 
 @app.command()
@@ -123,9 +145,10 @@ def console(
     sessions: o.Sessions = o.DEFAULT_SESSIONS,
     network: o.Network = False,
     simulate: o.Simulate = False,
+    participant: Annotated[str, Option(metavar="ID", help="Start with this participant chosen.")] = "",
 ) -> None:
     """Open the operator's window. It runs every step, or watches a session that is already running."""
+    from bci_app.console.application import run_console
     from bci_app.console.steps import Choices
-    from bci_app.console.window import run_console
 
-    run_console(Choices(rig=str(rig or ""), sessions=sessions, network=network, simulate=simulate))
+    run_console(Choices(participant, rig=str(rig or ""), sessions=sessions, network=network, simulate=simulate))

@@ -29,7 +29,7 @@ def demo(
     if console:
         from bci_app.console.demo import run_demo
 
-        run_demo(protocol, sessions, fast=fast)
+        run_demo(protocol, sessions, fast=fast, no_calibration=no_calibration)
         return
     writes = protocol.lower() == "write"
     chosen = load_protocol("voices" if writes else protocol)

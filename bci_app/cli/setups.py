@@ -10,6 +10,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
 from bci_app.common.rig import Rig, load_rig
 from bci_app.common.text import quote_argument
+from bci_app.decoding.figures import describe_figures
 from bci_app.decoding.model import Model
 from bci_app.decoding.model_file import load_model
 from bci_app.decoding.verdict import describe_verdict
@@ -32,7 +33,8 @@ def make_setup(options: LabOptions, rig: Rig | None = None, *, quiet: bool = Fal
     simulation = None
     if options.is_simulated:
         faults = tuple(map(Fault.parse, options.faults or ()))
-        simulation = Simulation(Traits(options.attention, day=options.day), Build(faults=faults), fast=options.fast)
+        traits = Traits(options.attention, day=options.day)
+        simulation = Simulation(traits, Build(faults=faults), fast=options.fast, shown=options.shown)
     rig = rig or load_rig(options.rig)
     rig = rig.with_overrides(
         lsl={"network": options.network or rig.lsl.network},
@@ -120,12 +122,18 @@ def summarise(outcome: Outcome, setup: Setup, *, with_next: bool = True) -> None
     setup.operator.say(f"Report: {report}")
     if with_next:
         suggest(setup, _choose_next_command(outcome, setup))
-    setup.operator.tell(
-        "outcome",
-        session=str(session.folder),
-        report=str(report),
-        stopped_by=outcome.stopped_by,
-        above_chance=_has_usable_model(outcome),
-        calibration=session.info.is_calibration,
-        text="\n".join(lines),
-    )
+    setup.operator.tell("result", text=_make_short_result(outcome, lines), is_good=_went_well(outcome))
+
+
+def _went_well(outcome: Outcome) -> bool:
+    return not outcome.stopped_by and (_has_usable_model(outcome) or not outcome.session.info.is_calibration)
+
+
+def _make_short_result(outcome: Outcome, lines: list[str]) -> str:
+    """From the lines of the whole summary."""
+    if outcome.session.info.is_calibration and outcome.model:
+        verdict = outcome.model.verdict
+        figures = [f"{describe_figures(name, figures)}." for name, figures in verdict["conditions"].items()]
+        simulated = " Simulated." if verdict.get("simulated") else ""
+        return "\n".join([verdict["advice"] + simulated, *figures, *verdict["warnings"]])
+    return "\n".join(lines[: 2 if outcome.stopped_by or outcome.learned else 1])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.progress import BarColumn, Progress, TextColumn
 
 from bci_app.cli.printing import progress_bar
 from bci_app.common.text import make_printable
@@ -102,6 +102,7 @@ class Terminal(Operator):
         line = status.line()
         if status.trials:
             line = f"{status.time_left()} | {line}"
+        line = f"{status.describe_progress()} | {line}"
         if self._console.is_terminal:
             with suppress(OSError):  # a closed terminal ends the session by its signal
                 self._draw_bar(status, make_printable(line))
@@ -112,7 +113,7 @@ class Terminal(Operator):
         state = (status.phase, status.armed, 0 if status.trials else status.finished, status.is_waiting)
         if state != self._printed:
             self._printed = state
-            self.say(f"{status.describe_progress()} | {line}")
+            self.say(line)
 
     def _draw_bar(self, status: Status, line: str) -> None:
         if not self._greeted:
@@ -120,7 +121,7 @@ class Terminal(Operator):
             self.say(COMMANDS)
         bar = self._bar
         if not bar:
-            columns = (BarColumn(12), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
+            columns = (BarColumn(12), TextColumn("{task.description}", markup=False))
             self._bar = bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
             bar.add_task("")
             bar.start()

@@ -15,7 +15,7 @@ from bci_app.common.text import make_printable
 def write_first_rig(path: Path, rig: Rig, seen: list[str]) -> None:
     """Write every setting, under comments that list the devices in `seen`."""
     comments = ""
-    for note in ["This lab's devices. What bci check saw:", *seen]:
+    for note in ["This lab's devices. What was found when this file was made:", *seen]:
         one_line = " ".join(note.split())  # a line break in a device's name would end the comment
         comments += f"# {one_line}\n"
     write_atomically(path, make_printable(comments) + "\n" + as_toml(rig))

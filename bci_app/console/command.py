@@ -14,6 +14,11 @@ class Ending:
     succeeded: bool
     errors: str  # what it wrote to standard error
 
+    def summarise_failure(self) -> str:
+        """A message for the user comes last, and begins with "Error: "."""
+        start = self.errors.rfind("Error: ")
+        return self.errors[start : start + 600] if start >= 0 else "That did not finish. The log below says why."
+
 
 class Command(QObject):
     """It can be started again once it has ended."""

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import signal
@@ -13,6 +13,7 @@ from scipy import signal
 from bci_app.common.errors import BciError
 from bci_app.common.rig import Eeg
 from bci_app.console.messages import read_status
+from bci_app.formats.impedances import read_impedances
 from bci_app.formats.layout import Layout, find_layout
 from bci_app.formats.live import FirstSeconds
 from bci_app.loop.status import STATUS_NAME, Status
@@ -41,6 +42,7 @@ class Recent:
     raw: np.ndarray
     filtered: np.ndarray
     stamps: np.ndarray
+    impedances_kohm: dict[str, float] = field(default_factory=dict)  # by channel, where the stream carries them
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class _Traces:
             self._filter_state = signal.sosfilt_zi(self._sos)[..., None] * finite[0]
         filtered, self._filter_state = signal.sosfilt(self._sos, finite, axis=0, zi=self._filter_state)
         self._ring.append(np.hstack([raw, filtered]), stamps)
+        self._latest_samples = samples
         self.arrived_at = time.monotonic()
 
     def take_recent(self) -> Recent:
@@ -98,6 +101,7 @@ class _Traces:
             raw=raw,
             filtered=filtered,
             stamps=self._ring.stamps(start, stop),
+            impedances_kohm=read_impedances(self.inlet.header, self._layout, self._latest_samples),
         )
 
 
@@ -106,6 +110,7 @@ class Feed:
 
     def __init__(self, *, network: bool) -> None:
         lsl.library(network=network)
+        self.network = network
         self.settings = Eeg()
         self.wanted = ""  # the running session's EEG stream
         self.problem = ""  # why there is no EEG, if that is known
@@ -178,7 +183,7 @@ class Feed:
     def _follow_eeg(self, streams: list[lsl.StreamInfo], name: str) -> None:
         settings = self.settings
         found = lsl.matching(streams, kind="EEG", name=name, host=settings.host)
-        self.problem = "Several EEG streams match. Name one in the rig file." if len(found) > 1 else ""
+        self.problem = "Several EEG streams match. Choose one in the set-up." if len(found) > 1 else ""
         if len(found) != 1:
             self._traces = None
             return
@@ -189,9 +194,8 @@ class Feed:
 
     def _keep_pulling(self) -> None:
         while not self._done.wait(_PULL_EVERY_S):
-            with suppress(
-                BciError, DeviceError, ValueError, AttributeError
-            ):  # a stranger's status may be no JSON object
+            # A stranger's status may be no JSON object.
+            with suppress(BciError, DeviceError, ValueError, AttributeError):
                 self._pull_eeg()
                 self._pull_texts()
 

@@ -1,68 +1,108 @@
-"""Choosing the participant, the protocol and the rig."""
+"""Choosing the participant, the protocol, and how it is run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import count
+from pathlib import Path
 
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QLineEdit, QSpinBox, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QWidget
 
+from bci_app.console.day import Day
 from bci_app.console.steps import Choices
-from bci_app.console.widgets import make_button, make_row
+from bci_app.console.widgets import Choice, ask_for_file, make_button, make_row
 from bci_app.paradigms.catalogue import built_in
 
-_AS_IN_THE_PROTOCOL = 50  # the lowest percentage, which the box shows as words
+_RULES = {
+    "as in the protocol": "",
+    "as recommended for the model": "auto",
+    "at their full length": "0",
+    **{f"when {percent} % sure": f"0.{percent}" for percent in (80, 90, 95, 99)},
+}
 
 
 class Form(QWidget):
-    """`on_change` is called whenever the participant, the protocol or the rig is edited."""
+    """It calls `on_participant` when that is changed, and `on_change` for anything else."""
 
-    def __init__(self, choices: Choices, on_change: Callable[[], None]) -> None:
+    def __init__(self, choices: Choices, on_participant: Callable[[], None], on_change: Callable[[], None]) -> None:
         super().__init__()
-        self._given = choices
-        self.participant = QLineEdit(choices.participant)
-        self.participant.setPlaceholderText("a code, such as P01")
-        self.rig = QLineEdit(choices.rig)
-        self.rig.setPlaceholderText("rig.toml")
-        self.protocol = QComboBox()
-        self.protocol.setEditable(True)
-        self.protocol.addItems(built_in())
-        self.protocol.setCurrentText(choices.protocol)
-        self.free = QCheckBox("Free choice online")
-        self.confirm_only = QCheckBox("Only confirm earlier thresholds")
-        self.sure = QSpinBox()
-        self.sure.setRange(_AS_IN_THE_PROTOCOL, 99)
-        self.sure.setSpecialValueText("as in the protocol")
-        self.sure.setSuffix(" % sure")
+        self.participant = QComboBox()
+        self.participant.setEditable(True)
+        self.participant.setCompleter(None)  # or typing P1 would give P10
+        self.participant.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.participant.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.participant.lineEdit().setPlaceholderText("a code, such as P01")
+        self.participant.setEditText(choices.participant)
+        self.protocol = Choice("Protocol", {name: name for name in built_in()})
+        self.choose_protocol(choices.protocol)
+        self.rule = Choice("End trials", _RULES)
+        self.rule.choose(choices.accuracy)
+        self.eyes_free = QCheckBox("Eyes-free: spoken cues, and no keys")
+        self.free = QCheckBox("Free choice: no cues, and no score")
+        self.no_calibration = QCheckBox("No calibration: learn from the first trial")
+        self.no_calibration.setChecked(choices.no_calibration)
+        self.learn = QCheckBox("Let the model go on learning")
+        self.confirm_only = QCheckBox("Only confirm the earlier thresholds")
+        self._boxes = (self.eyes_free, self.free, self.no_calibration, self.learn, self.confirm_only)
         self._lay_out()
-        for edited in (self.participant.textChanged, self.rig.textChanged, self.protocol.currentTextChanged):
-            edited.connect(lambda text: on_change())
+        self.participant.editTextChanged.connect(lambda text: on_participant())
+        for edited in (self.protocol.activated, self.rule.activated, *(box.clicked for box in self._boxes)):
+            edited.connect(lambda value: on_change())
 
     def _lay_out(self) -> None:
-        browse_protocol = make_button("File\u2026", lambda: self._browse(self.protocol.setCurrentText))
-        browse_rig = make_button("File\u2026", lambda: self._browse(self.rig.setText))
         layout = QFormLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addRow("Participant", self.participant)
-        layout.addRow("Protocol", make_row(self.protocol, browse_protocol))
-        layout.addRow("Rig", make_row(self.rig, browse_rig))
-        layout.addRow("End trials", self.sure)
-        layout.addRow(self.free)
-        layout.addRow(self.confirm_only)
+        layout.addRow("Participant", make_row(self.participant, make_button("New", self._enter_new_code), grows=0))
+        layout.addRow("Protocol", make_row(self.protocol, make_button("File\u2026", self._browse), grows=0))
+        layout.addRow("End trials", self.rule)
+        for box in self._boxes:
+            layout.addRow(box)
 
-    def _browse(self, take: Callable[[str], None]) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Choose a settings file", "", "Settings (*.toml)")
-        if path:
-            take(path)
+    def _enter_new_code(self) -> None:
+        known = {self.participant.itemText(index).casefold() for index in range(self.participant.count())}
+        codes = (f"P{number:02}" for number in count(1))
+        self.participant.setEditText(next(code for code in codes if code.casefold() not in known))
 
-    @property
-    def choices(self) -> Choices:
-        """Those that were given at the start, with what the form now says."""
-        percent = self.sure.value()
+    def _browse(self) -> None:
+        if path := ask_for_file(self, "Choose a protocol", "Protocols (*.toml)"):
+            self.choose_protocol(path)
+            self.protocol.activated.emit(self.protocol.currentIndex())
+
+    def choose_protocol(self, name_or_path: str) -> None:
+        self.protocol.choose(name_or_path, label_if_new=Path(name_or_path).name)
+
+    def list_participants(self, codes: Sequence[str]) -> None:
+        chosen = self.participant.currentText()
+        self.participant.blockSignals(True)  # noqa: FBT003
+        self.participant.clear()
+        self.participant.addItems(sorted(codes))
+        self.participant.setCurrentIndex(self.participant.findText(chosen))
+        self.participant.setEditText(chosen)
+        self.participant.blockSignals(False)  # noqa: FBT003
+
+    def suit(self, day: Day) -> bool:
+        """Hide and clear what does not apply. Returns whether that changed a choice."""
+        applying = {
+            self.no_calibration: day.can_learn,
+            self.learn: day.can_learn and not self.no_calibration.isChecked(),
+            self.confirm_only: day.can_confirm_thresholds,
+        }
+        has_changed = False
+        for box, applies in applying.items():
+            box.setVisible(applies)
+            if box.isChecked() and not applies:
+                box.setChecked(False)
+                has_changed = True
+        return has_changed
+
+    def lay_over(self, choices: Choices) -> Choices:
         return replace(
-            self._given,
-            participant=self.participant.text().strip(),
-            protocol=self.protocol.currentText().strip(),
-            rig=self.rig.text().strip(),
+            choices,
+            participant=self.participant.currentText().strip(),
+            protocol=self.protocol.value,
+            accuracy=self.rule.value,
+            eyes_free=self.eyes_free.isChecked(),
             free=self.free.isChecked(),
-            accuracy=0.0 if percent == _AS_IN_THE_PROTOCOL else percent / 100,
+            no_calibration=self.no_calibration.isChecked(),
+            learn=self.learn.isChecked(),
             confirm_only=self.confirm_only.isChecked(),
         )

@@ -34,30 +34,21 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class SessionOpened:
-    folder: str
+class SceneShown:
+    """On the participant's screen."""
+
+    shapes: list[Table]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A session has ended, and its report is written."""
+class Result:
+    """Of the whole step, in a few lines."""
 
-    session: str  # its folder
-    report: str  # the page's path
     text: str
-    stopped_by: str  # empty if it ran to its end
-    calibration: bool  # or else it was online
-    above_chance: bool  # of the model that a calibration made
-
-    @property
-    def is_usable(self) -> bool:
-        """Whether the next step may build on it."""
-        if self.stopped_by:
-            return False
-        return self.above_chance or not self.calibration
+    is_good: bool  # so that the next step may build on it
 
 
-Message = Remark | Question | ArmingChanged | Progress | Status | SessionOpened | Outcome
+Message = Remark | Question | ArmingChanged | Progress | Status | SceneShown | Result
 
 # By "event". The other keys of the JSON object are the fields of the class.
 _MESSAGE_TYPES: dict[str, type[Message]] = {
@@ -65,8 +56,8 @@ _MESSAGE_TYPES: dict[str, type[Message]] = {
     "ask": Question,
     "armed": ArmingChanged,
     "progress": Progress,
-    "session": SessionOpened,
-    "outcome": Outcome,
+    "scene": SceneShown,
+    "result": Result,
 }
 
 
@@ -94,6 +85,8 @@ def _fits_status(name: str, value: object) -> bool:
     """Whether the value has the type of that field's default."""
     if name == "armed":  # its default is None
         return isinstance(value, bool)
+    if name == "text":  # and so is this one's
+        return isinstance(value, str)
     default = getattr(Status(), name)
     if isinstance(default, float):
         return isinstance(value, int | float)

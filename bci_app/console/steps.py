@@ -1,95 +1,112 @@
-"""The operator's steps: which apply, which comes next, and the command behind each."""
+"""The operator's steps, and the command behind each."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 
-from bci_app.common.errors import BciError
-from bci_app.paradigms.catalogue import load_protocol
+from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
+from bci_app.storage.session import Session
 
-STEPS = ("check", "threshold", "calibrate", "online", "report")
-HINTS = {
-    "check": "Fit the cap and start the amplifier's streamer, then check the rig.",
-    "threshold": "Put the electrodes on the four fingers, then find their thresholds.",
-    "calibrate": "Calibrate: the participant attends on cue, and a model is trained.",
-    "online": "Go online: the model decodes each trial as it happens.",
-    "report": "Open the report.",
-    "resume": "The session is unfinished. Resume it, or start again.",
-}
+
+class Step(StrEnum):
+    """In the order of a day. All but the set-up are named as their commands are."""
+
+    SET_UP = "set-up"
+    CHECK = "check"
+    THRESHOLD = "threshold"
+    CALIBRATE = "calibrate"
+    ONLINE = "online"
+    WRITE = "write"
+    RESUME = "resume"
+    REPORT = "report"
+
+
+@dataclass(frozen=True)
+class WritingChoices:
+    """An empty one leaves the protocol's setting."""
+
+    copy: str = ""
+    language: str = ""
+    layout: str = ""
+    names: str = ""  # a file
+    voice: str = ""  # a file
+
+    def list_options(self) -> list[str]:
+        if self.layout == "known":
+            return [*WritingChoices(**{**vars(self), "layout": "fixed"}).list_options(), "--no-read-offers"]
+        return [f"--{name}={value}" for name, value in vars(self).items() if value]
 
 
 @dataclass
 class Choices:
-    """What the operator has chosen, in the form or on the command line."""
+    """What the operator has chosen, in the window or on the command line."""
 
     participant: str = ""
-    protocol: str = "attention"
+    protocol: str = "voices"
     rig: str = ""
     sessions: Path = Path("sessions")
     network: bool = False
     simulate: bool = False
     free: bool = False
-    accuracy: float = 0.0  # 0 leaves the protocol's rule
+    eyes_free: bool = False
+    no_calibration: bool = False
+    learn: bool = False
+    accuracy: str = ""  # as for --accuracy; empty leaves the protocol's rule
     confirm_only: bool = False
+    writing: WritingChoices = field(default_factory=WritingChoices)
     more: dict[str, list[str]] = field(default_factory=dict)  # further arguments, by step
 
-    def has_pulses(self) -> bool:
-        """Whether the protocol needs a stimulator, and so thresholds."""
-        try:
-            return bool(load_protocol(self.protocol).pulse_every_s())
-        except BciError:  # the command will say what is wrong
-            return False
+    @property
+    def rig_path(self) -> Path:
+        return Path(self.rig or DEFAULT_RIG)
 
-    def arguments(self, step: str, session: str = "") -> list[str]:
-        """The command line for a step; `session` is the folder to resume.
+    def load_rig(self) -> Rig:
+        """The defaults while there is no file."""
+        return load_rig(self.rig_path) if self.rig_path.exists() else Rig()
 
-        Values are joined to their options, or follow "--", so that none can be taken for an option itself.
-        """
-        words = [step, "--from-console"]
+    def arguments(self, step: Step) -> list[str]:
+        """Values are joined to their options, or follow "--", so that none can be taken for an option itself."""
+        words = [step.value, "--from-console", f"--sessions={self.sessions}", f"--participant={self.participant}"]
         if self.rig:
             words.append(f"--rig={self.rig}")
-        if self.network and step != "threshold":
-            words.append("--network")
-        if step == "resume":
-            return [*words, "--", session]
-        words.append(f"--sessions={self.sessions}")
-        if self.simulate:
-            words.append("--simulate")
-        words.append(f"--participant={self.participant}")
+        words += [flag for flag, is_set in self._list_flags(step).items() if is_set]
+        if step in (Step.ONLINE, Step.WRITE) and self.accuracy:
+            words.append(f"--accuracy={self.accuracy}")
+        if step is Step.WRITE:
+            words += self.writing.list_options()
         more = self.more.get(step, [])
-        if step == "calibrate":
+        if step is Step.CALIBRATE:
             return [*words, *more, "--", self.protocol]
-        return [*words, f"--protocol={self.protocol}", *self._list_own_options(step), *more]
+        return [*words, f"--protocol={self.protocol}", *more]
 
-    def _list_own_options(self, step: str) -> list[str]:
-        options = []
-        if step == "threshold" and self.confirm_only:
-            options.append("--confirm")
-        if step == "online" and self.free:
-            options.append("--free")
-        if step == "online" and self.accuracy:
-            options.append(f"--accuracy={self.accuracy:g}")
-        return options
+    def _list_flags(self, step: Step) -> dict[str, bool]:
+        flags = {"--simulate": self.simulate}
+        if step is Step.THRESHOLD:
+            return flags | {"--confirm": self.confirm_only}
+        flags |= {"--network": self.network, "--eyes-free": self.eyes_free}
+        if step in (Step.CALIBRATE, Step.ONLINE):
+            flags["--free"] = self.free
+        if step in (Step.ONLINE, Step.WRITE):
+            flags |= {"--no-calibration": self.no_calibration, "--learn": self.learn}
+        return flags
 
+    def list_arguments_to_try(self, options: list[str]) -> list[str]:
+        """For one part of the rig."""
+        words = ["check", "--from-console", f"--sessions={self.sessions}", f"--participant={self.participant}"]
+        if self.network:
+            words.append("--network")
+        return [*words, f"--rig={self.rig_path}", *options]
 
-@dataclass
-class Day:
-    """How far one participant has come with one protocol."""
+    def list_arguments_to_resume(self, session: Session) -> list[str]:
+        """With the session's own rig, unless the set-up has been changed since it began."""
+        words = ["resume", "--from-console", *self.more.get(Step.RESUME, [])]
+        if self.network:
+            words.append("--network")
+        if self.rig_path.exists() and self.rig_path.stat().st_mtime > session.info.started.timestamp():
+            words.append(f"--rig={self.rig_path}")
+        return [*words, "--", str(session.folder)]
 
-    done: set[str] = field(default_factory=set)
-    unfinished: str = ""  # a session folder
-    report: str = ""  # the path of the latest
-
-    def next_step(self, *, has_pulses: bool) -> str:
-        """The one after the furthest that is done, unless a session waits to be resumed."""
-        if self.unfinished:
-            return "resume"
-        furthest = max((STEPS.index(step) for step in self.done), default=-1)
-        for step in STEPS[furthest + 1 :]:
-            if has_pulses or step != "threshold":
-                return step
-        return "report"
-
-    def undo_from(self, step: str) -> None:
-        """A step that is run again is no longer done, and nor are those that built on it."""
-        if step in STEPS:
-            self.done -= set(STEPS[STEPS.index(step) :])
+    def list_arguments_to_reopen(self) -> list[str]:
+        """Of a console like this one."""
+        words = ["console", f"--sessions={self.sessions}", f"--participant={self.participant}"]
+        return [*words, f"--rig={self.rig_path}", *(["--network"] if self.network else [])]

@@ -1,27 +1,37 @@
-"""The console's small panels."""
+"""The console's look, and the small widgets that its panels share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QFormLayout, QFrame, QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
+from PyQt6.QtGui import QWheelEvent
+from PyQt6.QtWidgets import QComboBox, QFileDialog, QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
-from bci_app.loop.status import Status
-
-STYLE = """
-QWidget { font-size: 13px; }
-QPushButton { padding: 6px 10px; }
-QPushButton[next="true"]:enabled { background: #1c5fb8; color: white; font-weight: bold; border-radius: 4px; }
-QPushButton#stop { background: #c8372d; color: white; font-size: 24px; font-weight: bold; border-radius: 6px; }
-QPushButton#stop:disabled { background: #d9b3b0; }
-QLabel#hint { font-size: 15px; font-weight: bold; }
-QLabel#alarm { background: #c8372d; color: white; font-size: 15px; font-weight: bold; padding: 6px; }
-QLabel#verdict, QFrame#question { background: #fff7e3; color: #1d2330; padding: 6px; }
-QFrame#question QLabel { color: #1d2330; }
+INK = "#1d2330"
+BLUE = "#1c5fb8"
+GREEN = "#1a8a4a"
+ORANGE = "#d07a00"
+RED = "#c8372d"
+STYLE = f"""
+QWidget {{ font-size: 13px; }}
+QPushButton {{ padding: 5px 10px; }}
+QPushButton[next="true"]:enabled {{ background: {BLUE}; color: white; font-weight: bold; border-radius: 4px; }}
+QPushButton#stop {{ background: {RED}; color: white; font-size: 24px; font-weight: bold; border-radius: 6px; }}
+QPushButton#stop:disabled {{ background: #d9b3b0; }}
+QLabel#hint, QLabel#heading {{ font-size: 14px; font-weight: bold; }}
+QLabel#alarm {{ background: {RED}; color: white; font-size: 15px; font-weight: bold; padding: 6px; }}
+QLabel#arming {{ background: #dde1e8; color: {INK}; font-size: 20px; padding: 4px; }}
+QLabel#arming[armed="true"] {{ background: #ffd400; color: black; font-weight: bold; }}
+QFrame#edge {{ border: 5px solid transparent; }}
+QFrame#edge[armed="true"] {{ border: 5px solid #ffd400; }}
+QLabel#result, QFrame#question {{ background: #fff1cf; color: {INK}; padding: 6px; }}
+QLabel#result[good="true"] {{ background: #dff2e4; }}
+QLabel#written {{ background: white; color: {INK}; font-size: 24px; padding: 6px; }}
+QFrame#question QLabel {{ color: {INK}; font-size: 14px; }}
 """
-_MOST_OPTIONS = 6
+_MOST_ANSWERS = 6
 _QUESTION_WITH_ANSWERS = re.compile(r"(?P<text>.*) \((?P<answers>[\w/]+)\)", re.DOTALL)
 _DOUBLE_CLICK_MS = 700
 
@@ -43,18 +53,62 @@ def make_button(text: str, action: Callable[[], object]) -> QPushButton:
     return widget
 
 
-def make_row(*widgets: QWidget) -> QHBoxLayout:
+def make_row(*widgets: QWidget, grows: int | None = None) -> QHBoxLayout:
+    """`grows` is the index of the one that takes any room that is left."""
     layout = QHBoxLayout()
-    for widget in widgets:
-        layout.addWidget(widget)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(widget, stretch=1 if index == grows else 0)
     return layout
 
 
-def highlight(button: QPushButton, *, is_next: bool) -> None:
-    """Give a button the look of the next step, or take that away."""
-    if button.property("next") != is_next:
-        button.setProperty("next", is_next)
-        button.setStyleSheet("")  # makes Qt look at the property again
+def set_look(widget: QWidget, **properties: bool) -> None:
+    """Those by which `STYLE` picks a look."""
+    for name, value in properties.items():
+        if widget.property(name) != value:
+            widget.setProperty(name, value)
+            widget.style().polish(widget)
+            widget.update()
+
+
+def show_if_any(label: QLabel, text: str) -> None:
+    label.setText(text)
+    label.setVisible(bool(text))
+
+
+def ask_for_file(parent: QWidget, title: str, kinds: str) -> str:
+    """Empty if the operator cancels."""
+    path, _ = QFileDialog.getOpenFileName(parent, title, "", kinds)
+    return path
+
+
+class Choice(QComboBox):
+    """A list of values, each under a label."""
+
+    def __init__(self, name: str, values: Mapping[str, Any] | None = None) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(1)
+        self.offer(values or {})
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self._values else None
+
+    def offer(self, values: Mapping[str, Any]) -> None:
+        self._values = list(values.values())
+        self.clear()
+        self.addItems(list(values))
+
+    def choose(self, value: Any, label_if_new: str = "") -> None:
+        if value not in self._values:
+            self._values.append(value)
+            self.addItem(label_if_new or str(value))
+        self.setCurrentIndex(self._values.index(value))
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """Scrolling a page must not change a setting."""
+        event.ignore()
 
 
 class QuestionPanel(QFrame):
@@ -65,7 +119,7 @@ class QuestionPanel(QFrame):
         self.setObjectName("question")
         self._answer = answer
         self.text = make_label("")
-        self.buttons = [make_button("", partial(self._press, index)) for index in range(_MOST_OPTIONS)]
+        self.buttons = [make_button("", partial(self._press, index)) for index in range(_MOST_ANSWERS)]
         layout = QVBoxLayout(self)
         layout.addWidget(self.text)
         layout.addLayout(make_row(*self.buttons))
@@ -94,61 +148,3 @@ class QuestionPanel(QFrame):
         self.setEnabled(False)  # a double click must not answer the next question too
         self._enable_later.start(_DOUBLE_CLICK_MS)
         self.show()
-
-
-class _OptionRow(NamedTuple):
-    name: QLabel
-    bar: QProgressBar
-
-
-class StatusPanel(QWidget):
-    """A session's progress, its scores, and the evidence for the likeliest options."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.bar = QProgressBar()
-        self.scores = make_label("")
-        self.options = [_OptionRow(make_label(""), QProgressBar()) for _ in range(_MOST_OPTIONS)]
-        self._evidence = QFormLayout()  # row 0 is a heading, and the options follow
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.bar)
-        layout.addWidget(self.scores)
-        layout.addLayout(self._evidence)
-        self._evidence.addRow(make_label("Evidence in the latest trial:"))
-        for row in self.options:
-            row.name.setWordWrap(False)
-            self._evidence.addRow(row.name, row.bar)
-        self.display(Status(phase="no session"))
-
-    def show_progress(self, text: str, share: float) -> None:
-        """`share` runs from 0 to 1."""
-        share = min(max(share, 0), 1)
-        self.bar.setValue(round(100 * share))
-        self.bar.setFormat(text)
-
-    def display(self, status: Status) -> None:
-        if status.trials:
-            text = f"{status.finished} of {status.trials} trials, {status.time_left()}"
-            self.show_progress(text, share=status.finished / status.trials)
-        else:
-            self.show_progress(f"{status.finished or 'No'} trials", share=0)
-        self.scores.setText("\n".join(_capitalise_first(part) for part in status.parts()))
-        self._show_evidence(status.evidence)
-
-    def _show_evidence(self, evidence: dict[str, float]) -> None:
-        """The options keep their own order, so that the bars do not change places."""
-        rising = sorted(evidence, key=lambda option: evidence[option])
-        likeliest = rising[-_MOST_OPTIONS:]
-        shown = [option for option in evidence if option in likeliest]
-        self._evidence.setRowVisible(0, bool(shown))
-        for index in range(_MOST_OPTIONS):
-            self._evidence.setRowVisible(index + 1, index < len(shown))
-        for row, option in zip(self.options, shown):
-            row.name.setText(option[:16])
-            row.bar.setValue(round(100 * evidence[option]))
-
-
-def _capitalise_first(text: str) -> str:
-    """`str.capitalize` would put the rest in lower case."""
-    return text[:1].upper() + text[1:]

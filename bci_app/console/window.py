@@ -1,153 +1,229 @@
-"""The operator's window."""
+"""The operator's window: it starts each step, and shows what that tells."""
 
-import os
-import signal
-import sys
-from contextlib import suppress
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from PyQt6.QtCore import Qt, QTimer, QUrl
+from PyQt6.QtCore import QSize, Qt, QTimer, QUrl
 from PyQt6.QtGui import QCloseEvent, QDesktopServices, QKeySequence, QShortcut
-from PyQt6.QtWidgets import QApplication, QHBoxLayout, QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QApplication, QPlainTextEdit, QStackedWidget, QTabWidget, QWidget
 
-from bci_app.common.errors import BciError
-from bci_app.common.rig import load_rig
 from bci_app.common.settings import Table
 from bci_app.console import messages
 from bci_app.console.command import Command, Ending
+from bci_app.console.day import Day
 from bci_app.console.feed import Feed
 from bci_app.console.form import Form
-from bci_app.console.signals import Signals
-from bci_app.console.steps import HINTS, STEPS, Choices, Day
+from bci_app.console.history_page import HistoryPage
+from bci_app.console.panels import lay_out
+from bci_app.console.session_panel import SessionPanel
+from bci_app.console.set_up_page import SetUpPage
+from bci_app.console.signals import Signals, Spectrum
+from bci_app.console.step_bar import TITLES, StepBar
+from bci_app.console.steps import Choices, Step
 from bci_app.console.stop_keys import StopKeys
-from bci_app.console.widgets import STYLE, QuestionPanel, StatusPanel, highlight, make_button, make_label, make_row
+from bci_app.console.widgets import STYLE, QuestionPanel, make_button, make_label, set_look, show_if_any
+from bci_app.console.writing_page import WritingPage, WrittenPanel
 from bci_app.loop.status import Status
+from bci_app.paradigms.catalogue import built_in
+from bci_app.workflows.history import History, PastSession, list_participants, read_history
+from hardware.scene import Text, from_records
 
-_NOTE = "A note for the recording, then Enter"
-_NOTE_WHILE_ARMED = "Armed: keys only stop. Pause to write a note"
-_REFRESH_MS = 150
-_REFRESHES_PER_GRADING = 7
+_REFRESH_MS = 200
+_FRAME = QSize(10, 40)
 _CLOSING_MS = 60_000
+_MOST_RESULT_LINES = 5
+_ARMED = "\u26a0 ARMED. Esc, the space bar or Enter stops the pulses."
+_NO_EEG = "No EEG is arriving. Start the amplifier's streamer, and see that the set-up names it."
 
 
 class Console(QWidget):
-    """Runs each step as a command of its own, and shows what that tells. With `autoplay`, steps start by themselves."""
+    """Runs each step as a command of its own. The steps in `autoplay` start by themselves, while they go well."""
 
-    def __init__(self, choices: Choices, *, autoplay: bool = False) -> None:
+    def __init__(self, choices: Choices, *, autoplay: Sequence[Step] = ()) -> None:
         super().__init__()
-        self.setWindowTitle("bci console (simulated participant)" if choices.simulate else "bci console")
         self.setStyleSheet(STYLE)
-        self.feed = Feed(network=choices.network or load_rig(choices.rig or None).lsl.network)
         self.command = Command(self)
         self.stop_keys = StopKeys(self, self.command.send)
-        self.day = Day()
         self.status = Status()  # of our own command
-        self._autoplay = autoplay
-        self._step = ""  # that is running, or ran last
-        self._step_is_usable = True
+        self.must_reopen = False  # since LSL's scope is fixed for a process
+        self._given = choices
+        self._autoplay = list(autoplay)
+        self._running: Step | None = None  # or that ran last
+        self._wanted_report: PastSession | None = None
+        self._checked_for: set[tuple[str, str]] = set()  # participants and protocols
+        self._result: messages.Result | None = None
         self._stop_was_pressed = False
-        self._refreshes = 0
-        self._make_widgets(choices)
-        self._lay_out()
+        self._was_watching = False
+        self._make_pages(choices)
+        self._make_the_rest(choices)
+        self.feed = Feed(network=choices.network or Day(choices, self._read_history()).rig.lsl.network)
         self.command.told.connect(self._hear)
         self.command.ended.connect(self._end_step)
         QShortcut(QKeySequence("Esc"), self).activated.connect(self._stop)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_REFRESH_MS)
-        self._start_afresh()
+        self._read_disk()
+        if not choices.participant:
+            self._return_to_unfinished()
+        if self.day.next_step is Step.SET_UP and not choices.participant:
+            self.start(Step.SET_UP)
+        self._refresh()
 
-    def _make_widgets(self, choices: Choices) -> None:
-        self.form = Form(choices, on_change=self._start_afresh)
+    def _make_pages(self, choices: Choices) -> None:
         self.signals = Signals()
-        self.panel = StatusPanel()
-        self.hint = make_label("", name="hint")
-        self.alarm = make_label("", name="alarm")
-        self.verdict = make_label("", name="verdict")
-        self.question = QuestionPanel(self.command.send)
-        self.steps = {step: make_button(step.capitalize(), partial(self.start, step)) for step in (*STEPS, "resume")}
-        self.pause = make_button("Pause", lambda: self.command.send("resume" if self.status.paused else "pause"))
-        self.enough = make_button("End after this trial", lambda: self.command.send("enough"))
+        self.history = HistoryPage(self._open_report, self._resume)
+        self.writing = WritingPage(choices.writing, on_change=self._plan_day)
+        self.set_up = SetUpPage(choices.rig_path, on_saved=self._take_new_rig, try_part=self._try_part)
+        self.pages = QTabWidget()
+        self.pages.addTab(self.signals, "EEG and cap")
+        self.pages.addTab(Spectrum(), "Spectrum")
+        self.pages.addTab(self.history, "History")
+        self.pages.addTab(self.writing, "Writing")
+        if not choices.simulate:
+            self.pages.addTab(self.set_up, "Set-up")
+        self.pages.currentChanged.connect(self._turn_page)
+
+    def _turn_page(self, index: int) -> None:
+        if self.pages.widget(index) is self.set_up:
+            self.set_up.look_once()
+
+    def _make_the_rest(self, choices: Choices) -> None:
+        self.form = Form(choices, on_participant=self._take_participant, on_change=self._plan_day)
+        self.panel = SessionPanel(self.command.send, self._send_note)
+        self._side = QStackedWidget()
+        self._side.addWidget(self.form)
+        self._side.addWidget(self.panel)
         self.stop = make_button("STOP (Esc)", self._stop)
         self.stop.setObjectName("stop")
-        self.stop.setMinimumHeight(80)
-        self.log = QPlainTextEdit()
-        self.log.setReadOnly(True)
-        self.log.setMaximumBlockCount(2000)
-        self.log.setFixedHeight(130)
-        self.note = QLineEdit()
-        self.note.returnPressed.connect(self._send_note)
-        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # neither may swallow a stop key unasked
-        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.stop.setMinimumHeight(64)
+        self.steps = StepBar(self.start)
+        self.arming = make_label("", name="arming")
+        self.hint = make_label("", name="hint")
+        self.alarm = make_label("", name="alarm")
+        self.question = QuestionPanel(self.command.send)
+        self.result = make_label("", name="result")
+        self.written = WrittenPanel(ask=lambda text: self.command.send(f"ask {text}"))
+        self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=2000)
+        self.log.setFixedHeight(84)
+        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        banners = [self.arming, self.hint, self.alarm, self.question, self.result, self.written]
+        main = [self.steps, *banners, self.pages, self.log]
+        self._edge = lay_out(self, side=[self._side, self.stop], main=main, growing=[self._side, self.pages])
+        self.resize(QSize(1340, 690).boundedTo(self.screen().availableSize() - _FRAME))
 
-    def _lay_out(self) -> None:
-        side = QWidget()
-        side.setFixedWidth(320)
-        left = QVBoxLayout(side)
-        left.setContentsMargins(0, 0, 0, 0)
-        left.addWidget(self.form)
-        left.addWidget(self.panel)
-        left.addStretch()
-        left.addWidget(self.note)
-        left.addLayout(make_row(self.pause, self.enough))
-        left.addWidget(self.stop)
-        right = QVBoxLayout()
-        right.addLayout(make_row(*self.steps.values()))
-        for widget in (self.hint, self.alarm, self.question, self.verdict):
-            right.addWidget(widget)
-        right.addWidget(self.signals, stretch=1)
-        right.addWidget(self.log)
-        whole = QHBoxLayout(self)
-        whole.addWidget(side)
-        whole.addLayout(right, stretch=1)
-        self.resize(1340, 700)
+    # What is on disk
+
+    @property
+    def choices(self) -> Choices:
+        return replace(self.form.lay_over(self._given), writing=self.writing.choices)
+
+    def _read_history(self) -> History:
+        return read_history(self._given.sessions, self.choices.participant, simulated=self._given.simulate)
+
+    def _read_disk(self) -> None:
+        self.form.list_participants(list_participants(self._given.sessions))
+        self._past = self._read_history()
+        self.history.display(self._past)
+        self._plan_day()
+
+    def _plan_day(self) -> None:
+        choices = self.choices
+        self.day = Day(choices, self._past, was_checked=(choices.participant, choices.protocol) in self._checked_for)
+        if self.form.suit(self.day):
+            self._plan_day()
+        self.feed.settings = self.day.rig.eeg
+        self.steps.display(self.day)
+
+    def _take_participant(self) -> None:
+        """They go on with the protocol that they had last."""
+        self._result = None
+        self._past = self._read_history()
+        self.history.display(self._past)
+        for past in self._past.sessions[-1:]:
+            info = past.session.info
+            self.form.choose_protocol(info.protocol_name if info.protocol_name in built_in() else info.paradigm)
+        self._plan_day()
+
+    def _return_to_unfinished(self) -> None:
+        """Nobody else is chosen unasked, since the next session may be another person's."""
+        for code in list_participants(self._given.sessions)[-1:]:
+            sessions = read_history(self._given.sessions, code, simulated=self._given.simulate).sessions
+            if sessions and sessions[-1].is_unfinished and sessions[-1].is_todays:
+                self.form.participant.setEditText(code)
+
+    def _take_new_rig(self) -> None:
+        self._checked_for.clear()
+        self._plan_day()
+        if (self._given.network or self.day.rig.lsl.network) != self.feed.network:
+            self.must_reopen = True
+            self.close()
 
     # What the operator does
 
-    def _start_afresh(self) -> None:
-        self.day = Day()
-        self._has_pulses = self.form.choices.has_pulses()
-        self.verdict.setText("")
-        with suppress(BciError):  # the next command will say what is wrong
-            self.feed.settings = load_rig(self.form.choices.rig or None).eeg
+    def start(self, step: Step) -> None:
+        step = Step(step)
+        latest = self.day.latest
+        if step is Step.SET_UP:
+            self.pages.setCurrentWidget(self.set_up)
+            self.set_up.look_once()
+        elif step is Step.REPORT and latest:
+            self._open_report(latest)
+        elif step is Step.RESUME and latest:
+            self._resume(latest)
+        else:
+            self._run(step, self.choices.arguments(step))
 
-    def start(self, step: str) -> None:
-        """Open the report, or start the step's command unless one is running."""
-        if step == "report":
-            QDesktopServices.openUrl(QUrl.fromLocalFile(str(Path(self.day.report).resolve())))
-        elif not self.command.running:
-            self.command.start(self.form.choices.arguments(step, self.day.unfinished))
-            self._step = step
-            self._step_is_usable = True
-            self._stop_was_pressed = False
-            self.status = Status()
-            self.verdict.setText("")
-            self.log.appendPlainText(f"\u2014 {step.capitalize()} \u2014")
-            self._refresh_controls()
-            self.setFocus()
+    def _resume(self, past: PastSession) -> None:
+        self._run(Step.RESUME, self.choices.list_arguments_to_resume(past.session))
+
+    def _try_part(self, options: list[str]) -> None:
+        if not self.must_reopen:
+            self._run(Step.SET_UP, self.choices.list_arguments_to_try(options))
+
+    def _open_report(self, past: PastSession) -> None:
+        """After a crash it has to be written first."""
+        if past.report and not past.is_unfinished:
+            _show_in_browser(past.report)
+        else:
+            self._wanted_report = past
+            self._run(Step.REPORT, ["report", "--", str(past.session.folder)])
+
+    def _run(self, step: Step, arguments: list[str]) -> None:
+        if self.command.running:
+            return
+        self.command.start(arguments)
+        self._running = step
+        self._result = None
+        self._stop_was_pressed = False
+        self.status = Status()
+        self.panel.display(self.status)
+        self.panel.mirror.show_scene(())
+        self.log.appendPlainText(f"\u2014 {TITLES[step]} \u2014")
+        if step not in (Step.SET_UP, Step.REPORT):
+            self.pages.setCurrentWidget(self.signals)
+        self._refresh_controls()
+        self.setFocus()
 
     def _stop(self) -> None:
         """A second press also ends a command that is past listening, such as one that is training."""
         self.command.send("stop")
         if self._stop_was_pressed:
             self.command.end()
-        self._autoplay = False
+        self._autoplay.clear()
         self._stop_was_pressed = True
 
-    def _send_note(self) -> None:
-        text = self.note.text()
-        if text.strip():
-            self.command.send(f"note {text}")
-            self.log.appendPlainText(f"Note: {text}")
-            self.note.clear()
-        QTimer.singleShot(0, self.setFocus)
+    def _send_note(self, text: str) -> None:
+        self.command.send(f"note {text}")
+        self.log.appendPlainText(f"Note: {text}")
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         """Closing stops the session in order."""
         self._timer.stop()
         self.command.send("stop")
         self.command.process.waitForFinished(_CLOSING_MS)
+        self.set_up.stop_looking()
         self.feed.close()
 
     # What the command tells
@@ -169,25 +245,16 @@ class Console(QWidget):
                 self.status = message
                 self.feed.wanted = message.eeg_stream
                 self.panel.display(message)
-            case messages.SessionOpened():
-                self.day.unfinished = message.folder
-            case messages.Outcome():
-                self._take_outcome(message)
+            case messages.SceneShown():
+                self.panel.mirror.show_scene(from_records(message.shapes))
+            case messages.Result():
+                self._result = message
 
     def _come_forward(self) -> None:
         """No question may be hidden."""
         self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
         self.raise_()
         QApplication.alert(self)
-
-    def _take_outcome(self, outcome: messages.Outcome) -> None:
-        self._step = "calibrate" if outcome.calibration else "online"  # it may have been "resume"
-        self._step_is_usable = outcome.is_usable
-        self.day.report = outcome.report
-        self.day.unfinished = outcome.session if outcome.stopped_by else ""
-        self.verdict.setText(outcome.text)
-        share = self.status.finished / (self.status.trials or 1)
-        self.panel.show_progress("Stopped" if outcome.stopped_by else "Finished", share)
 
     def _end_step(self, ending: Ending) -> None:
         self.stop_keys.set_armed(armed=False)
@@ -196,105 +263,89 @@ class Console(QWidget):
         self.status = Status()
         if ending.errors:
             self.log.appendPlainText(ending.errors)
-        if not ending.succeeded:
-            self.verdict.setText(_summarise_failure(ending.errors))
-        self.day.undo_from(self._step)
-        if ending.succeeded and self._step_is_usable:
-            self.day.done.add(self._step)
-        else:
-            self._autoplay = False
+        if not (ending.succeeded or self._result):
+            self._result = messages.Result(ending.summarise_failure(), is_good=False)
+        went_well = self._result is None or self._result.is_good
+        if not went_well:
+            self._autoplay.clear()
+        elif self._running is Step.CHECK:
+            self._checked_for.add((self.choices.participant, self.choices.protocol))
+        elif self._running is Step.REPORT and self._wanted_report and self._wanted_report.report:
+            _show_in_browser(self._wanted_report.report)
+        self.set_up.reload()
+        self._read_disk()
 
     # Keeping the window up to date
 
     def _refresh(self) -> None:
         self._refresh_controls()
-        self._refreshes += 1
-        recent = self.feed.recent()
-        if recent is None:
-            self.signals.blank(self.feed.problem or "No EEG is arriving.")
+        if self._autoplay and not self.command.running:
+            self.start(self._autoplay.pop(0))
+        page = self.pages.currentWidget()
+        if not isinstance(page, Signals | Spectrum):
             return
-        self.signals.draw_traces(recent, list(self.feed.markers))
-        if self._refreshes % _REFRESHES_PER_GRADING == 0:
-            self.signals.draw_quality(recent)
+        if recent := self.feed.recent():
+            page.draw(recent, list(self.feed.markers))
+        elif self._given.simulate:
+            page.blank("The simulated EEG is shown while a step runs in real time.")
+        else:
+            page.blank(self.feed.problem or _NO_EEG)
 
     def _refresh_controls(self) -> None:
-        running = self.command.running
-        watched = None if running else self.feed.status  # a session that was started elsewhere
-        is_idle = not running and not watched
+        is_ours = self.command.running
+        watched = None if is_ours else self.feed.status  # a session that was started elsewhere
+        if self._was_watching and not (watched or is_ours):
+            self._read_disk()
+        self._was_watching = watched is not None
         status = watched or self.status
-        next_step = self.day.next_step(has_pulses=self._has_pulses)
-        self._refresh_steps(next_step, is_idle=is_idle)
-        self._refresh_session_controls(status)
-        self.form.setEnabled(is_idle)
-        self.form.confirm_only.setVisible(self._has_pulses)
+        is_idle = not is_ours and not watched
+        is_abandoned = watched is not None and watched.is_abandoned
+        allowed = [Step.RESUME] if is_abandoned else []
+        self.steps.allow(list(Step) if is_idle else allowed)
+        for page in (self.form, self.history):
+            page.setEnabled(is_idle or is_abandoned)
+        for page in (self.writing, self.set_up):
+            page.setEnabled(is_idle)
+        is_session = bool(watched) or self._running not in (Step.SET_UP, Step.CHECK, Step.REPORT)
+        self._side.setCurrentWidget(self.panel if is_session and not (is_idle or is_abandoned) else self.form)
         if watched:
             self.panel.display(watched)
-        self.hint.setText(self._choose_hint(next_step, watched))
-        alarms = "   ".join(f"\u26a0 {text}" for text in status.alarms.values())
-        self.alarm.setText(alarms[:400])
-        for banner in (self.alarm, self.verdict):
-            banner.setVisible(bool(banner.text()))
-        if self._autoplay and not running and next_step != "report":
-            self.start(next_step)
+            self.panel.mirror.show_scene((Text("The participant's screen cannot be seen from here.", height=0.06),))
+        self.panel.allow(status, is_ours=is_ours, is_armed=self.stop_keys.armed)
+        self.written.display(status, is_ours=is_ours, is_armed=self.stop_keys.armed)
+        self.stop.setEnabled(is_ours)
+        self._refresh_banners(status, watched)
 
-    def _refresh_steps(self, next_step: str, *, is_idle: bool) -> None:
-        for step, button in self.steps.items():
-            button.setEnabled(is_idle and self._can_start(step))
-            button.setVisible(self._applies(step))
-            tick = " \u2713" if step in self.day.done else ""
-            button.setText(step.capitalize() + tick)
-            highlight(button, is_next=step == next_step)
+    def _refresh_banners(self, status: Status, watched: Status | None) -> None:
+        is_armed = bool(watched.armed) if watched else self.stop_keys.armed
+        disarmed = "" if status.armed is None else "The stimulator is disarmed."
+        show_if_any(self.arming, _ARMED if is_armed else disarmed)
+        set_look(self.arming, armed=is_armed)
+        set_look(self._edge, armed=is_armed)
+        title = "bci console (simulated participant)" if self._given.simulate else "bci console"
+        self.setWindowTitle(f"ARMED \u2014 {title}" if is_armed else title)
+        self.hint.setText(self._choose_hint(watched))
+        show_if_any(self.alarm, "   ".join(f"\u26a0 {text}" for text in status.alarms.values())[:400])
+        lines = self._result.text.splitlines() if self._result else []
+        if len(lines) > _MOST_RESULT_LINES:
+            lines[_MOST_RESULT_LINES - 1 :] = ["The log below has the rest."]
+        show_if_any(self.result, "\n".join(lines))
+        set_look(self.result, good=self._result is not None and self._result.is_good)
 
-    def _can_start(self, step: str) -> bool:
-        if step == "check":
-            return True
-        if step == "report":
-            return bool(self.day.report)
-        return bool(self.form.choices.participant)
-
-    def _applies(self, step: str) -> bool:
-        if step == "threshold":
-            return self._has_pulses
-        if step == "resume":
-            return bool(self.day.unfinished) and not self.command.running
-        return True
-
-    def _refresh_session_controls(self, status: Status) -> None:
-        is_recording = self.command.running and bool(status.mode) and status.phase != "ended"
-        self.pause.setEnabled(is_recording)
-        self.pause.setText("Go on" if status.paused else "Pause")
-        self.enough.setEnabled(is_recording)
-        self.note.setEnabled(is_recording and not self.stop_keys.armed)
-        self.note.setPlaceholderText(_NOTE_WHILE_ARMED if self.stop_keys.armed else _NOTE)
-        self.stop.setEnabled(self.command.running)
-
-    def _choose_hint(self, next_step: str, watched: Status | None) -> str:
+    def _choose_hint(self, watched: Status | None) -> str:
+        if watched and watched.is_abandoned:
+            return "A session is paused, because its console was lost. Choose its participant, and resume it."
         if watched:
             return f"Watching a session that was started elsewhere ({watched.protocol}, {watched.mode}). Read-only."
-        if self.command.running:
-            warning = " The stimulator is ARMED." if self.status.armed else ""
-            return f"Running: {self._step}.{warning}"
-        if not self.form.choices.participant:
-            return "Next: type the participant's code."
-        return f"Next: {HINTS[next_step]}"
+        if not self.command.running or self._running is None:
+            return self.day.hint
+        if self.status.paused:
+            return "Paused. Press Go on when you are ready."
+        if self.status.is_waiting:
+            return "A page is waiting. The participant presses the space bar, or you press Go on."
+        who = f" for {self.choices.participant}" if self.choices.participant else ""
+        return f"Running{who}: {TITLES[self._running].lower()}."
 
 
-def _summarise_failure(errors: str) -> str:
-    """From a command's standard error, where a message for the user comes last and begins with "Error: "."""
-    start = errors.rfind("Error: ")
-    if start == -1:
-        return "That failed. The log below says why."
-    return errors[start : start + 600]
-
-
-def run_console(choices: Choices, *, autoplay: bool = False) -> None:
-    """Show the window until it is closed."""
-    has_desktop = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-    if sys.platform == "linux" and not has_desktop:
-        raise BciError("The console needs a desktop, and there is none. Use the commands in a terminal: bci --help")
-    application = QApplication(sys.argv[:1])
-    window = Console(choices, autoplay=autoplay)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: window.close())
-    window.show()
-    application.exec()
+def _show_in_browser(page: Path) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(page.resolve())))

@@ -39,7 +39,7 @@ def describe_figures(condition: str, figures: Figures) -> str:
         low, high = figures["interval"]
         parts.append(
             f"{figures['accuracy']:.0%} of {figures['trials']} trials right (95% interval {low:.0%}-{high:.0%}; "
-            f"guessing reaches {figures['chance_level']:.0%})"
+            f"up to {figures['chance_level']:.0%} could be luck)"
         )
     if "auc" in figures:
         parts.append(f"AUC {figures['auc']:.2f} over {figures['epochs']} stimuli")

@@ -37,7 +37,9 @@ _NOT_EEG = {
     "an eye channel": r"EOG|^[LR]OC|^[HV]EO|^(IO|SO|LO)[12Z]?$|^E[12]-[MA][12]|^PG[12]|EYE|PUPIL|GAZE",
     "a heart or muscle channel": r"E[CKM]G|^CHIN|^[LR]AT\d?$|^LEG|^HR$|HEART|^IBI|PULSE",
     "a motion sensor": r"GYR|ACC|GPS|^QUA[RT]|MAGN|^MAG|^MOT|^IMU|ANGLE|POSITION|^[XYZ]$",
-    "contact quality": r"(^|[^A-Z])(CQ|EQ|HSI)|QUALITY|IMPED|^IMP|RESIST|CONTACT|HEADBAND|LEAD.?OFF|^LOFF|RSSI|SIGNAL",
+    "contact quality": (
+        r"(^|[^A-Z])(CQ|EQ|HSI)|QUALITY|IMPED|^IMP|[-_ ](IMP|Z)$|RESIST|CONTACT|HEADBAND|LEAD.?OFF|^LOFF|RSSI|SIGNAL"
+    ),
     "the battery": r"BATT|^BAT$|CHARGE",
     "a counter or a clock": r"COUNT|^CNT|PACK(ET|AGE)|INDEX|TIME|^SAMPLES?( ?(N|ID).*)?$|^EPOCH|^SEQ|^DT$|^FRAME",
     "a state of the device": r"VALID|INTERPOL|SYNC|FLAG|^FW|SATURAT|SAMPLING|MARKER|EVENT|STATUS|^DIG|DIGITAL",

@@ -333,6 +333,7 @@ class Acquisition:
         if self._devices.markers:
             self._watch_for_silence(self._devices.markers)
         self.status.paused = switch.paused
+        self.status.is_abandoned = self._operator.has_abandoned
         self.status.armed = switch.armed if self._devices.guard else None
         snapshot = replace(self.status, alarms=self.status.alarms.copy())
         self._send(STATUS_NAME, json.dumps(asdict(snapshot)), self._clock.now())

@@ -1,27 +1,22 @@
 """Checks of the EEG and the disk, each with a pass, warning or failure and a remedy."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
 import numpy as np
 
+from bci_app.common.text import count_of
+from bci_app.formats.impedances import HIGH_KOHM, HIGH_REMEDY
 from bci_app.formats.layout import Layout, describe_left_out
 from bci_app.formats.scale import looks_like_volts
 from bci_app.signal import quality
 from bci_app.signal.stamps import measure_timing
 
+CHANNELS = "Channels"
 _SPARE_BYTES = 100 * 2**20
-_REMEDIES = {
-    quality.INVALID: "Restart the streamer.",
-    quality.RAILED: "Gel and reseat these electrodes, and the reference and ground.",
-    quality.FLAT: "Check their leads and the cap's plug.",
-    quality.IMPEDANCE: "Switch impedance measurement off in the streamer.",
-    quality.NOISY: "Add gel, part the hair, and ask the participant to relax.",
-    quality.MAINS: "Lower their impedance, and move power cables away.",
-}
 
 
 class Level(StrEnum):
@@ -67,9 +62,16 @@ def check_channels(samples: np.ndarray, channels: Sequence[str], rate_hz: float)
     for problem, state in states.items():
         bad = [channel for channel, grade in zip(channels, grades) if str(grade) == problem]
         level = _rate_problem(state, share=len(bad) / len(channels))
-        findings.append(Finding(level, "Channels", f"{problem}: {', '.join(bad)}", _REMEDIES[state]))
+        findings.append(Finding(level, CHANNELS, f"{problem}: {', '.join(bad)}", quality.REMEDIES[state]))
     noise_uv = np.median([grade.noise_uv for grade in grades])
-    return findings or [Finding(Level.PASS, "Channels", f"all {len(channels)} are good, about {noise_uv:.0f} uV RMS")]
+    return findings or [Finding(Level.PASS, CHANNELS, f"all {len(channels)} are good, about {noise_uv:.0f} uV RMS")]
+
+
+def check_impedances(kohm: Mapping[str, float]) -> list[Finding]:
+    """By channel; there is no finding for a stream that carries none."""
+    if high := [f"{channel} ({value:.0f} kOhm)" for channel, value in kohm.items() if value > HIGH_KOHM]:
+        return [Finding(Level.WARNING, CHANNELS, f"high impedance: {', '.join(high)}", HIGH_REMEDY)]
+    return [Finding(Level.PASS, "Impedances", f"{max(kohm.values()):.0f} kOhm at most")] if kohm else []
 
 
 def check_layout(layout: Layout, stream: str) -> list[Finding]:
@@ -91,7 +93,7 @@ def check_timing(stamps: np.ndarray, rate_hz: float) -> list[Finding]:
     rate = f"{timing.rate_hz:.2f} Hz, declared {rate_hz:g}"
     rate_error = abs(timing.rate_hz / rate_hz - 1)
     lost_s = sum(seconds for _, seconds in timing.gaps)
-    gaps = f"{len(timing.gaps)} gaps, {lost_s:.2f} s lost" if timing.gaps else "none"
+    gaps = f"{count_of(len(timing.gaps), 'gap')}, {lost_s:.2f} s lost" if timing.gaps else "none"
     return [
         _warn_if("Sampling rate", rate, "Check the rate set in the streamer.", is_bad=rate_error > 0.01),
         _warn_if("Jitter", f"{timing.jitter_s * 1e3:.1f} ms", come_nearer, is_bad=timing.jitter_s > 0.01),

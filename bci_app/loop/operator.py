@@ -10,6 +10,7 @@ from bci_app.common.errors import Stopped
 from bci_app.loop.safety.keys import STOP_KEYS, Heartbeat
 from bci_app.loop.safety.switch import Switch
 from bci_app.loop.status import Status
+from hardware.scene import Scene
 
 COMMANDS = (
     "Type a letter and Enter: s stop, p pause, r resume, g go on from a page, e enough (end after this trial), "
@@ -39,6 +40,9 @@ class Operator:
 
     def show(self, status: Status) -> None:
         """Called a few times a second, from another thread."""
+
+    def mirror(self, scene: Scene) -> None:
+        """What the participant's screen shows from now on. It must not wait."""
 
     def tell(self, event: str, **fields: Any) -> None:
         """A fact for a program to read."""
@@ -91,7 +95,12 @@ class Operator:
             self.questions.append(text)
             self.say("The question is put after this trial.")
         else:
-            self.say("Questions can be asked only while the participant is writing, in bci write.")
+            self.say("Questions can be asked only while the participant is writing.")
+
+    @property
+    def has_abandoned(self) -> bool:
+        """The session is paused, and nobody is left who could go on, as after a crash of the console."""
+        return self.gone and self.switch.paused
 
     def leave(self) -> None:
         self.gone = True

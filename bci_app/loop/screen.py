@@ -20,6 +20,8 @@ from hardware.sound import Sound
 _SOUND_LEAD_S = 0.08
 _EYES_FREE_PAGE_S = 1.5
 _MOST_DIGITS = 4
+_PAGE_KEYS = Text("Space: go on        P: pause        Esc: stop", y=-0.43, height=0.026, colour=GREY)
+_BEFORE_PULSES = (Text("One moment, please.", y=0.05), Text("The operator is getting the pulses ready.", y=-0.05))
 
 
 class ParticipantScreen:
@@ -73,12 +75,14 @@ class ParticipantScreen:
     def show(self, scene: Scene) -> None:
         if self.devices.display:
             self.devices.display.show(scene)
+        self._operator.mirror(scene)
 
     def present(self, prompt: Prompt, *, in_trial: bool = False) -> None:
         """Show it, play its sound and its words, and wait out its time or for the space bar."""
         began = self.clock.now()
         eyes_free = self._protocol.feedback.eyes_free
-        self.show(prompt.scene)
+        waits_for_space = prompt.seconds is None and not eyes_free
+        self.show((*prompt.scene, _PAGE_KEYS) if waits_for_space else prompt.scene)
         if sound := self.devices.sound:
             if prompt.sound:
                 self._play(sound, prompt.sound(sound.rate_hz), in_trial=in_trial)
@@ -139,6 +143,7 @@ class ParticipantScreen:
     def confirm_with_operator(self, questions: Sequence[str]) -> bool:
         """Whether each gets a yes. None is ever hidden: a window that may cover it leaves, and any other repeats it."""
         display = self.devices.display
+        self.show(_BEFORE_PULSES)
         if display and display.may_cover_operator:
             display.step_aside()
         for question in questions:
@@ -146,7 +151,7 @@ class ParticipantScreen:
                 self.show((Text("The operator is being asked:", y=0.4, colour=GREY), Text(question, height=0.03)))
             if not self._operator.confirm(question, self.tick):
                 return False
-        self.show(())
+        self.show(_BEFORE_PULSES)
         if display:
             display.come_back()
         return True

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from bci_app.common.errors import BciError, Stopped
 from bci_app.common.modes import Mode
 from bci_app.common.rig import Rig
+from bci_app.common.text import count_of
 from bci_app.decoding.learning.scoring import Learning
 from bci_app.decoding.model import Model
 from bci_app.decoding.results import Decision
@@ -28,7 +29,7 @@ from bci_app.loop.safety.arming import Arming
 from bci_app.loop.safety.eeg import EegWatch
 from bci_app.loop.safety.signals import catching_signals
 from bci_app.loop.screen import ParticipantScreen
-from bci_app.loop.trials import TrialRunner, estimate_duration_s
+from bci_app.loop.trials import TrialRunner, describe_duration, estimate_duration_s
 from bci_app.loop.writing import Writer, WritingRunner
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.channels import pick_channels
@@ -38,6 +39,7 @@ from hardware.scene import GREY, Text
 
 _CHECK_S = 3.0  # of EEG for the start-up check
 _FIRST_EEG_S = 12.0
+_UNDERRUN_ALARM_S = 10.0
 _LISTENING_S = 3600  # for which the disk must have room, where another program decides the length
 _log = logging.getLogger(__name__)
 
@@ -104,6 +106,8 @@ class _Part:
         longest_wait_s = job.rig.eeg.wait_s if job.protocol.presents else math.inf
         self._eeg_watch = EegWatch(acquisition.flow, operator, longest_wait_s, self._clock.now())
         self._last_decided = self._clock.now()
+        self._underruns = 0
+        self._underrun_alarm_ends = 0.0
         acquisition.status.mode = job.session.info.mode.value
         if devices.guard:
             devices.guard.record = lambda delivery: acquisition.log("pulse", **asdict(delivery))
@@ -113,6 +117,9 @@ class _Part:
         job = self._job
         info = job.session.info
         plan = job.protocol.plan(Mode.FREE if job.writer else info.mode, info.seed)
+        if not (earlier or job.writer):
+            may_stop_early = job.protocol.stopping.is_adaptive and not info.is_calibration
+            self._operator.say(f"This takes {describe_duration(job.protocol, plan, may_stop_early=may_stop_early)}.")
         self._screen.show((Text("Checking the EEG. Please keep still.", colour=GREY),))
         self._wait_for_first_eeg()
         self._acquisition.flow.check_clock(self._acquisition.header.name)
@@ -195,9 +202,19 @@ class _Part:
         else:
             self._acquisition.clear_alarm("eeg")
         sound = self._devices.sound
-        if sound and sound.underruns:
-            self._acquisition.raise_alarm("sound", f"Sound underruns: {sound.underruns}")
+        if sound:
+            self._watch_underruns(sound.underruns)
+        if self._operator.has_abandoned and self._job.session.take_request_to_end():
+            raise Stopped("a request to resume it from elsewhere")
         return trouble.value if trouble else None
+
+    def _watch_underruns(self, count: int) -> None:
+        if count > self._underruns:
+            self._underruns = count
+            self._underrun_alarm_ends = self._clock.now() + _UNDERRUN_ALARM_S
+            self._acquisition.raise_alarm("sound", f"The sound has had {count_of(count, 'gap')} (underrun)")
+        elif self._clock.now() > self._underrun_alarm_ends:
+            self._acquisition.clear_alarm("sound")
 
     def _start_estimate(self) -> None:
         def tell(estimate: str) -> None:

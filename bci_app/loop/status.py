@@ -33,7 +33,9 @@ class Status:
     alarms: dict[str, str] = field(default_factory=dict)
     wall_s: float = 0.0
     is_waiting: bool = False  # a page waits for the space bar
+    is_abandoned: bool = False  # paused, and nobody is left who could go on
     text: str | None = None  # written so far; None unless the session is one of writing
+    said: str = ""  # the participant's latest message or answer, as a sentence for the carer
 
     def count(self, attempt: Attempt) -> None:
         if attempt.status is not Outcome.REPEATED:
@@ -50,26 +52,31 @@ class Status:
         self.bits_per_minute = bit_rate(self.decisions_right, self.decisions, attempt.options, self.wall_s)
 
     def describe_progress(self) -> str:
-        return f"{self.finished} of {self.trials} trials" if self.trials else count_of(self.finished, "trial")
+        return (
+            f"{self.finished} of {count_of(self.trials, 'trial')}" if self.trials else count_of(self.finished, "trial")
+        )
 
     def time_left(self) -> str:
         return f"{math.ceil(self.time_left_s / 60)} min left"
 
     def line(self) -> str:
-        return " | ".join([*self.parts(), *self.alarms.values()])
+        """For a terminal."""
+        parts = self.parts()
+        if self.is_waiting:
+            parts.append("a page waits: the participant presses the space bar, or you type g")
+        if self.text is not None:
+            parts.append(f'"{self.text[-40:]}"')
+        if self.armed is not None:
+            parts.append("ARMED" if self.armed else "disarmed")
+        return " | ".join([*parts, *self.alarms.values()])
 
     def parts(self) -> list[str]:
         parts = [self.phase]
-        if self.is_waiting:
-            parts.append("a page waits for the participant's space bar, or for your go (g)")
         if self.answers:
-            parts.append(f"answers {self.answers_right}/{self.answers}")
+            parts.append(f"{self.answers_right} of {count_of(self.answers, 'answer')} right")
         if self.decisions:
-            parts.append(f"decoded {self.decisions_right}/{self.decisions}, {self.bits_per_minute:.1f} bits/min")
-        if self.text is not None:
-            parts.append(f'"{self.text[-40:]}"')
-        elif self.choice:
+            right = f"{self.decisions_right} of {count_of(self.decisions, 'decision')} right"
+            parts.append(f"{right}, {self.bits_per_minute:.1f} bits/min")
+        if self.choice and self.text is None:
             parts.append(f"last decision: {self.choice}")
-        if self.armed is not None:
-            parts.append("ARMED" if self.armed else "disarmed")
         return parts

@@ -1,5 +1,6 @@
 """The order of trials: blocks, breaks, pauses, and repeating what was damaged."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ from hardware.scene import GREY, Text
 MOST_FAILURES = 3  # at one trial; pauses and lost EEG do not count
 _MOST_LOST_IN_A_ROW = 3
 _SETTLE_S = 2.5  # of unbroken EEG before a trial
+_READ_PAGE_S = 10.0
+_SPOKEN_PAGE_S = 4.0
 _ANSWER_S = 1.5  # a rough figure for each answer or decision
 
 
@@ -27,6 +30,16 @@ def estimate_duration_s(trials: Sequence[Trial]) -> float:
         cues_s = sum(cue.seconds or 0 for cue in trial.cues)
         total_s += cues_s + trial.lead_s + trial.seconds + trial.pause_s + _ANSWER_S
     return total_s
+
+
+def describe_duration(protocol: Protocol, plan: Plan, *, may_stop_early: bool) -> str:
+    """Such as "about 5 min", with its pages and breaks."""
+    prompts = [*plan.introduction, *(prompt for block in plan.blocks for prompt in block.title)]
+    page_s = _SPOKEN_PAGE_S if protocol.feedback.eyes_free else _READ_PAGE_S
+    pages_s = sum(page_s if prompt.seconds is None else max(prompt.seconds, _ANSWER_S) for prompt in prompts)
+    breaks_s = sum(block.break_s + page_s for block in plan.blocks[:-1])
+    minutes = math.ceil((estimate_duration_s(plan.trials) + pages_s + breaks_s) / 60)
+    return f"{'up to' if may_stop_early else 'about'} {minutes} min"
 
 
 class TrialRunner:
@@ -97,6 +110,7 @@ class TrialRunner:
         failures = 0
         sound = self._screen.devices.sound
         while self._get_ready():
+            self._acquisition.clear_alarm("trial")
             stimulation = trial.render(sound.rate_hz if sound else 0)
             attempt = self._attempts.begin(number, block, trial)
             attempts.append(attempt)
@@ -131,10 +145,9 @@ class TrialRunner:
             self._lost_in_a_row += 1
         attempt.wall_s = self._screen.clock.now() - attempt.began + trial.pause_s
         self._acquisition.log_attempt(attempt)
-        if attempt.is_done or attempt.reason in (PAUSED, STOPPED):
-            self._acquisition.clear_alarm("trial")
-        else:
-            self._acquisition.raise_alarm("trial", f"Trial {attempt.trial} failed: {attempt.reason}")
+        if not attempt.is_done and attempt.reason not in (PAUSED, STOPPED):
+            outcome = "is given up" if give_up else "will be repeated"
+            self._acquisition.raise_alarm("trial", f"Trial {attempt.trial} {outcome} ({attempt.reason})")
 
     def _wait_while_halted(self) -> None:
         """While paused or without EEG, and then until the EEG has settled."""
@@ -146,6 +159,8 @@ class TrialRunner:
             self._screen.present(Prompt(scene, seconds=0.0, words=("Paused",)))
             while self._screen.poll() == reason and not self._switch.enough:
                 self._screen.tick()
+            self._status.phase = phase
+            self._acquisition.clear_alarm("trial")
             self._screen.show(())
             self._screen.wait(_SETTLE_S)
         self._status.phase = phase

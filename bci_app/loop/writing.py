@@ -132,10 +132,10 @@ class WritingRunner:
         self._acquisition.log("writing", **vars(step))
         if reply.label or reply.question:
             self._acquisition.publish_text(self._speller.text, reply.message, reply.question)
-        if reply.question:
-            self._operator.say(f"{reply.question} Answer: {reply.message or 'none was given'}")
-        elif reply.message:
-            self._operator.say(f"The participant says: {reply.message}")
+        if reply.question or reply.message:
+            answer = f"{reply.question} Answer: {reply.message or 'none was given'}"
+            self._acquisition.status.said = answer if reply.question else f"The participant says: {reply.message}"
+            self._operator.say(self._acquisition.status.said)
 
     def _plan_trial(self, turn: Turn, number: int) -> Trial:
         trial = self._protocol.plan(Mode.FREE, seed=self._writer.seed + number).trials[0]

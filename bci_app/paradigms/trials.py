@@ -95,9 +95,8 @@ def lay_out_text(title: str, body: str = "") -> Scene:
 
 
 def make_page(title: str, body: str = "", words: tuple[str, ...] = ()) -> Prompt:
-    """A screen of text that waits for the space bar. Eyes-free, only the `words` are spoken."""
-    hint = Text("Space: go on        P: pause        Esc: stop", y=-0.43, height=0.026, colour=GREY)
-    return Prompt((*lay_out_text(title, body), hint), words=words)
+    """A screen of text that waits for the space bar. Eyes-free, the `words` are spoken, and it does not wait."""
+    return Prompt(lay_out_text(title, body), words=words)
 
 
 def draw_confidence_bar(confidence: float, y: float = -0.3) -> Scene:

@@ -27,7 +27,7 @@ def _describe_online(attempts: Sequence[Attempt]) -> str:
         done = [attempt for attempt in attempts if attempt.is_done]
         selections = [attempt for attempt in done if attempt.choice]
         return f"{count_of(len(selections), 'selection')} in {count_of(len(done), 'trial')} of free choice."
-    text = f"Online: {score.correct} of {score.decided} decisions right"
+    text = f"Online: {score.correct} of {count_of(score.decided, 'decision')} right"
     if score.decided:
         text += f" ({score.accuracy:.0%})"
     if score.undecided:

@@ -8,6 +8,7 @@ from bci_app.analysis import responses
 from bci_app.analysis.reliance import measure_reliance
 from bci_app.analysis.tag_response import TagResponse
 from bci_app.common.markers import TARGET
+from bci_app.common.text import count_of
 from bci_app.decoding.collecting import collect
 from bci_app.decoding.examples import Examples, split_by_condition
 from bci_app.decoding.model import Model, Scorer
@@ -120,7 +121,7 @@ def _draw_spectra(condition: str, group: Examples, rate_hz: float, protocol: Pro
 
     for panel, (band, values) in zip(map_panels, maps.items()):
         plots.draw_head_map(panel, values, group.channels, f"{band}: {first} minus {second}", "dB")
-    caption = f"{condition.capitalize() or 'All'}, {len(group)} trials. {describe_lines(lines_hz)}"
+    caption = f"{condition.capitalize() or 'All'}, {count_of(len(group), 'trial')}. {describe_lines(lines_hz)}"
     return Picture.of(figure, caption)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from bci_app.common import settings
+from bci_app.common.text import count_of
 from bci_app.decoding.figures import ALL
 from bci_app.paradigms.paper import PUBLISHED_CHAIN, TagStudy
 from bci_app.report import plots
@@ -193,7 +194,7 @@ def _show_behaviour_against_decoding(results: ParadigmResults) -> Iterator[Part]
 def _show_cleaning(sessions: Sequence[SessionCleaning]) -> Iterator[Part]:
     for method in dict.fromkeys(session.ica for session in sessions):
         yield f"ICA: {method.rstrip('.')}."
-    yield f"The 3 SD rule dropped {sum(session.trials_dropped for session in sessions)} trials in all."
+    yield f"The 3 SD rule dropped {count_of(sum(one.trials_dropped for one in sessions), 'trial')} in all."
     yield from figures.draw_components(sessions)
     caption = "Why ADJUST removed each component: its features against their thresholds."
     yield from _tabulate(list_removed_components(sessions), caption)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bci_app.analysis.responses import BANDS_HZ, measure_p300, reduce_in_bands
+from bci_app.common.text import count_of
 from bci_app.decoding.figures import ALL
 from bci_app.paradigms.paper import PUBLISHED_CHAIN
 from bci_app.report import plots
@@ -144,7 +145,7 @@ def draw_features(features: Features) -> Picture:
         _mark_lines(panel, features)
     for panel, (band, values) in zip(map_panels, reduce_in_bands(weights, hz).items()):
         plots.draw_head_map(panel, values, features.channels, f"Weight, {band}")
-    caption = f"{features.condition.capitalize()}: means of {features.sessions} sessions."
+    caption = f"{features.condition.capitalize()}: means of {count_of(features.sessions, 'session')}."
     return Picture.of(figure, f"{caption} {describe_lines(features.modulations_hz)}")
 
 

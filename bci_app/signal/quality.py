@@ -28,6 +28,15 @@ MAINS = State.MAINS
 IMPEDANCE = State.IMPEDANCE
 INVALID = State.INVALID
 
+REMEDIES = {
+    INVALID: "The streamer sends no numbers for it. Restart the streamer.",
+    RAILED: "There is no contact. Reseat the electrode with gel; if many are railed, the reference and ground too.",
+    FLAT: "No signal comes. Check the lead and the cap's plug, and that no gel joins it to the reference.",
+    IMPEDANCE: "Switch impedance measurement off in the streamer.",
+    NOISY: "Part the hair, add gel, and ask the participant to relax their jaw and neck.",
+    MAINS: "Add gel, and move power cables and chargers away.",
+}
+
 _RAIL_UV = 180_000
 _RAILED_SHARE = 0.1  # of the samples
 # These four are RMS amplitudes.
@@ -49,7 +58,7 @@ class Grade:
     def __str__(self) -> str:
         if self.state is State.MAINS:
             return f"mains at {self.mains_hz} Hz"
-        return str(self.state)
+        return "impedance tone" if self.state is State.IMPEDANCE else str(self.state)
 
 
 class Spectrum(NamedTuple):

@@ -1,8 +1,9 @@
 """The session folder. Recordings are the source of truth; tables and reports can be made again from them."""
 
 import re
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,9 @@ from bci_app.formats.xdf_survey import survey
 from bci_app.storage.attempts import format_attempts, read_attempts
 from bci_app.storage.session_info import SessionInfo, read_session_info
 
+_END_REQUEST = "end-request"
+_HEARD_WITHIN_S = 2.0
+_ENDED_WITHIN_S = 30.0
 _STUB_BYTES = 2**20  # an unreadable recording that is larger is no mere stub, so somebody must hear of it
 
 
@@ -78,9 +82,9 @@ class Session:
         return quote_argument(str(self.folder))
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, timeout_s: float = 0.0) -> Iterator[None]:
         """The system drops the lock when its process dies, so a crash never leaves it behind."""
-        lock = FileLock(self.folder / "session.lock", timeout=0)
+        lock = FileLock(self.folder / "session.lock", timeout=timeout_s)
         try:
             lock.acquire()
         except Timeout as error:
@@ -89,6 +93,26 @@ class Session:
             yield
         finally:
             lock.release()
+
+    def ask_to_end(self) -> None:
+        """Free it from a process that has lost its operator. One that is attended ignores this, and keeps the lock."""
+        with suppress(BciError), self.locked():
+            return
+        request = self.folder / _END_REQUEST
+        write_atomically(request, "")
+        deadline = time.monotonic() + _HEARD_WITHIN_S
+        while request.exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        was_heard = not self.take_request_to_end()
+        with self.locked(timeout_s=_ENDED_WITHIN_S if was_heard else 0):
+            return
+
+    def take_request_to_end(self) -> bool:
+        try:
+            (self.folder / _END_REQUEST).unlink()
+        except OSError:
+            return False
+        return True
 
     def name_new_part(self) -> Path:
         return find_unused_path(self.folder / "recording.xdf")

@@ -1,8 +1,10 @@
 """bci check: what is connected, and whether it is fit for a session."""
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from bci_app.common.errors import BciError
 from bci_app.common.rig import Rig
 from bci_app.common.rig_file import update_rig, write_first_rig
 from bci_app.decoding.feeding import Samples
+from bci_app.formats.impedances import read_impedances
 from bci_app.formats.layout import find_layout
 from bci_app.formats.timing import LEAST_STAMPS
 from bci_app.loop import checks
@@ -24,44 +27,28 @@ from bci_app.workflows.devices import find_amplifier, open_devices
 from bci_app.workflows.readiness import SCREEN, STIMULATOR, find_obstacles
 from bci_app.workflows.setup import Setup
 from bci_app.workflows.sound_check import SoundTests, check_sound
+from bci_app.workflows.survey import survey_devices
 from hardware import lsl
 from hardware.clock import Clock, LslClock
-from hardware.display import window_possible
+from hardware.display import Window, window_possible
 from hardware.errors import DeviceError
 from hardware.inlets import EegInlet, EegSource
-from hardware.sound_devices import SoundDevice, likely_cards, output_devices
+from hardware.scene import Text
+from hardware.sound_devices import SoundDevice
 from hardware.stimulators.devices import HASOMED, open_port
-from hardware.stimulators.port import serial_ports
 
 _MOST_OFFERED = 5
+_SHOWN_S = 4.0
 _A_DAYS_RECORDING_S = 7200
 
 
-@dataclass(frozen=True)
-class _Survey:
-    lines: list[str]  # on all that is there
-    amplifiers: list[str]  # the names of the EEG streams
-    cards: list[SoundDevice]
+class Part(StrEnum):
+    """What can be tried by itself."""
 
-
-def _list_found(kind: str, descriptions: Sequence[str]) -> list[str]:
-    if not descriptions:
-        return [f"{kind}s: none"]
-    return [f"{kind}: {description}" for description in descriptions]
-
-
-def _survey(rig: Rig) -> _Survey:
-    """No serial port is opened."""
-    lsl.library(network=rig.lsl.network)
-    streams = lsl.visible_streams(1.0)
-    devices = []
-    with suppress(DeviceError):
-        devices = output_devices()
-    lines = _list_found("Stream", [lsl.describe(info) for info in streams])
-    lines += _list_found("Sound device", [str(device) for device in devices])
-    lines += _list_found("Serial port", [f"{name} ({what})" for name, what in serial_ports()])
-    amplifiers = [info.name() for info in lsl.matching(streams, "EEG", "", "")]
-    return _Survey(lines, amplifiers, likely_cards(devices))
+    EEG = "eeg"
+    SOUND = "sound"
+    SCREEN = "screen"
+    STIMULATOR = "stimulator"
 
 
 def _with_card(rig: Rig, card: SoundDevice) -> Rig:
@@ -84,15 +71,15 @@ def _choose_card(operator: Operator, cards: Sequence[SoundDevice]) -> SoundDevic
 
 def _complete_rig(setup: Setup, rig_path: Path) -> tuple[Setup, list[Finding]]:
     """Write a first rig file from what is found, or give one that names no sound card the card that is there."""
-    survey = _survey(setup.rig)
-    setup.operator.say("\n".join(survey.lines))
+    survey = survey_devices(network=setup.rig.lsl.network)
+    setup.operator.say("\n".join(survey.describe()))
     rig = setup.rig
     if not rig.sound.device and (card := _choose_card(setup.operator, survey.cards)):
         rig = _with_card(rig, card)
     if not rig_path.exists():
         if not rig.eeg.stream and len(survey.amplifiers) == 1:
-            rig = rig.with_overrides(eeg={"stream": survey.amplifiers[0]})
-        write_first_rig(rig_path, rig, survey.lines)
+            rig = rig.with_overrides(eeg={"stream": survey.amplifiers[0].name})
+        write_first_rig(rig_path, rig, survey.describe())
         text = f"{rig_path} was written from what was found. Read it through once"
     elif rig.sound != setup.rig.sound:
         update_rig(rig_path, sound=rig.sound.model_dump(include={"device", "host_api", "channels"}))
@@ -130,6 +117,7 @@ def _listen(eeg: EegSource, clock: Clock, setup: Setup, seconds: float) -> Itera
         yield Finding(Level.WARNING, "Stalls", text, "Bring the receiver nearer.")
     yield from checks.check_timing(stamps, layout.rate_hz)
     yield from checks.check_channels(samples[:, layout.columns], layout.channels, layout.rate_hz)
+    yield from checks.check_impedances(read_impedances(header, layout, raw_samples))
     day_bytes = checks.estimate_recording_bytes(len(layout.labels), layout.rate_hz, _A_DAYS_RECORDING_S)
     yield checks.check_disk(setup.sessions, day_bytes)
     flow.check_clock(header.name)
@@ -177,6 +165,24 @@ def _check_screen(rig: Rig) -> Finding:
     )
 
 
+def _try_screen(setup: Setup) -> Finding:
+    settings = setup.rig.display
+    if not (settings.screen and window_possible()):
+        return _check_screen(setup.rig)
+    try:
+        with closing(Window(settings.screen, fullscreen=settings.fullscreen)) as window:
+            end = time.monotonic() + _SHOWN_S
+            pressed: list[str] = []
+            while time.monotonic() < end and "escape" not in pressed:
+                pressed = window.keys()
+                window.show((Text("The participant looks at this monitor.", height=0.06),))
+                setup.operator.idle()
+    except DeviceError as error:
+        return Finding.from_error(error, SCREEN)
+    text = f"a window was shown on monitor {settings.screen}"
+    return Finding(Level.PASS, SCREEN, text, "If that is not the participant's, choose another.")
+
+
 @dataclass(frozen=True)
 class Checked:
     findings: list[Finding]
@@ -191,11 +197,47 @@ class Checked:
         return [name for name, obstacles in self.obstacles.items() if self.passed and not obstacles]
 
     def describe(self) -> str:
-        if not self.passed:
-            return "The rig is not ready. Put the failures right."
+        failures = [str(finding) for finding in self.findings if finding.level is Level.FAILURE]
+        if not self.obstacles:  # only a part was tried
+            return "\n".join(failures or map(str, self._list_notable()))
+        if failures:
+            return "\n".join(["The rig is not ready. Put the failures right.", *failures])
         lines = [f"The rig is ready for: {', '.join(self.ready_for)}."]
+        for finding in self.findings:
+            if finding.name == checks.CHANNELS and finding.level is Level.WARNING:
+                lines.append(f"But see to these electrodes first: {finding.text}. {finding.remedy}")
         lines += [f"It is not ready for {name}: {' and '.join(why)}." for name, why in self.obstacles.items() if why]
         return "\n".join(lines)
+
+    def _list_notable(self) -> list[Finding]:
+        passes = [finding for finding in self.findings if finding.level is Level.PASS]
+        return passes[:1] + [finding for finding in self.findings if finding.level is Level.WARNING]
+
+
+def _tell_of(operator: Operator, findings: Iterable[Finding]) -> list[Finding]:
+    """Of each as it comes."""
+    told = []
+    for finding in findings:
+        told.append(finding)
+        operator.say(f"{finding.level.upper():8} {finding}")
+    return told
+
+
+def check_part(setup: Setup, rig_path: Path, seconds: float, sound_tests: SoundTests, part: Part) -> Checked:
+    findings: Iterable[Finding]
+    if part is Part.EEG:
+        if not setup.simulation:
+            lsl.library(network=setup.rig.lsl.network)
+        findings = check_eeg(setup, seconds)
+    elif setup.simulation:
+        raise BciError(f"A simulation has no {part} to try. Leave out --simulate.")
+    elif part is Part.SOUND:
+        findings = check_sound(setup, rig_path, sound_tests)
+    elif part is Part.SCREEN:
+        findings = [_try_screen(setup)]
+    else:
+        findings = [_check_stimulator(setup.rig)]
+    return Checked(_tell_of(setup.operator, findings), obstacles={})
 
 
 def check(setup: Setup, rig_path: Path, seconds: float, sound_tests: SoundTests, wanted: Protocol | None) -> Checked:
@@ -203,9 +245,7 @@ def check(setup: Setup, rig_path: Path, seconds: float, sound_tests: SoundTests,
     findings: list[Finding] = []
 
     def note(new: Iterable[Finding]) -> None:
-        for finding in new:
-            findings.append(finding)
-            setup.operator.say(f"{finding.level.upper():8} {finding}")
+        findings.extend(_tell_of(setup.operator, new))
 
     if setup.simulation:
         note(check_eeg(setup, seconds))
@@ -219,5 +259,6 @@ def check(setup: Setup, rig_path: Path, seconds: float, sound_tests: SoundTests,
     obstacles = {protocol.name: find_obstacles(setup, protocol, findings) for protocol in protocols}
     if wanted and obstacles[wanted.name]:
         text = f"{wanted.name} cannot run, as {' and '.join(obstacles[wanted.name])}"
-        note([Finding(Level.FAILURE, "Protocol", text, f"Put that right in {rig_path}, or choose another protocol.")])
+        remedy = f"Put that right in the console's set-up or in {rig_path}, or choose another protocol."
+        note([Finding(Level.FAILURE, "Protocol", text, remedy)])
     return Checked(findings, obstacles)

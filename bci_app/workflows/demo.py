@@ -10,7 +10,7 @@ from bci_app.workflows import sessions
 from bci_app.workflows.setup import Setup, Simulation
 
 PARTICIPANT = "demo"
-_WRITTEN = "hello"
+WRITTEN = "hello"
 
 
 def shorten(protocol: Protocol) -> Protocol:
@@ -37,4 +37,4 @@ def learn_for_demo(protocol: Protocol, setup: Setup, *, fast: bool) -> sessions.
 
 def write_for_demo(model: Model | None, protocol: Protocol, setup: Setup, *, fast: bool) -> sessions.Outcome:
     setup = replace(setup, simulation=Simulation(Traits(GOOD), fast=fast, shown=True))
-    return sessions.write(model, PARTICIPANT, setup, protocol, copy=_WRITTEN, seed=2 if fast else None)
+    return sessions.write(model, PARTICIPANT, setup, protocol, copy=WRITTEN, seed=2 if fast else None)

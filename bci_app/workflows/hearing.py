@@ -78,7 +78,7 @@ def _try_output(
             return Finding(Level.PASS, where.capitalize(), f"confirmed at level {level:.2f}")
         if answer in ("elsewhere", "nothing"):
             text = "it came out elsewhere" if answer == "elsewhere" else "nothing came out"
-            remedy = f"Check the cable and the card's volume, or correct {name} under [sound.channels]."
+            remedy = f"Check the cable and the card's volume, or give the {where} another output ([sound.channels])."
             return Finding(Level.FAILURE, where.capitalize(), text, remedy)
         if answer == "quieter":
             level = round(max(level / _STEP, _QUIETEST_LEVEL), 4)
@@ -131,7 +131,8 @@ def with_own_levels(setup: Setup, participant: str, outputs: Sequence[str]) -> S
         levels = setup.rig.sound.levels
         setup.operator.say(
             f'"{participant}" has no sound levels of their own on this card, so the rig\'s are used. '
-            f"To choose some: bci check --participant {quote_argument(participant)}"
+            f"To choose some, press Check in the console, or run: "
+            f"bci check --participant {quote_argument(participant)}"
         )
     for risk in describe_risks({name: getattr(levels, name) for name in outputs}):
         setup.operator.say(f"Warning. At these levels {risk}. {_NO_PRESSURE}")

@@ -135,7 +135,6 @@ def _count_models(protocol: Protocol, trials: Sequence[Trial]) -> int:
 def _run_locked(job: Job, devices: Devices, setup: Setup, conditions: int) -> str:
     session = job.session
     setup.operator.say(f"Recording to {session.folder}")
-    setup.operator.tell("session", folder=str(session.folder))
     with session.locked(), closing(RunningEstimate(session, conditions)) as estimate:
         if job.model:
             if not session.model_path:

@@ -181,6 +181,7 @@ def resume(session: Session, setup: Setup) -> Outcome:
     protocol = models.read_protocol(session)
     if info.is_simulated != (setup.simulation is not None):
         raise BciError("Simulated and real EEG cannot share a session. Start a new one.")
+    session.ask_to_end()
     with session.locked():
         finished = {attempt.trial for attempt in read_attempts(session.recordings()) if attempt.is_done}
     model = models.load_kept_model(session)

@@ -54,7 +54,7 @@ def check_sound(setup: Setup, rig_path: Path, tests: SoundTests) -> Iterator[Fin
     settings = setup.rig.sound
     connected = tuple(name for name in OUTPUTS if getattr(settings.channels, name))
     if not (settings.device and connected):
-        remedy = "Set device under [sound]; attention and intention need it."
+        remedy = "Choose one in the console's set-up, or set device under [sound]. Only fingers can do without."
         yield Finding(Level.WARNING, SOUND, "no device is chosen", remedy)
         return
     try:
@@ -70,7 +70,7 @@ def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tupl
     if tests.loopback_input:
         yield _measure_latency(setup, rig_path, tests.loopback_input, getattr(settings.channels, connected[0]))
     elif not settings.latency_s:
-        remedy = "Connect the left ear's output to input 1 and run: bci check --loopback 1"
+        remedy = "Connect the left ear's output to input 1. Measure it in the console's set-up, or with --loopback 1."
         yield Finding(Level.WARNING, "Audio latency", "never measured", remedy)
     with closing(open_sound_card(setup.rig, connected, clock)) as card:
         setup.operator.switch.sound = card
@@ -82,4 +82,4 @@ def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tupl
         if tests.play:
             yield from choose_levels(setup, rig_path, tests.participant, card, clock, connected)
         if card.underruns:
-            yield Finding(Level.WARNING, "Underruns", str(card.underruns), "Raise buffer_s under [sound].")
+            yield Finding(Level.WARNING, "Underruns", str(card.underruns), "Choose a longer buffer (buffer_s).")

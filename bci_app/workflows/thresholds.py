@@ -64,7 +64,8 @@ class _Finger:
         skin = self._bench.skin
         given_ma = 0 if blank else current_ma
         simulated = skin.reports(self._index, given_ma) if skin else None
-        return self._ask("Did the participant feel a pulse?", simulated=simulated, current_ma=current_ma, blank=blank)
+        question = f"Did the participant feel a pulse on the {self.name}?"
+        return self._ask(question, simulated=simulated, current_ma=current_ma, blank=blank)
 
     def is_comfortable(self, current_ma: float) -> bool:
         self._give(current_ma, count=_COMFORT_PULSES, blank=False)
@@ -105,7 +106,7 @@ class _Finger:
     def _wait_while_paused(self) -> None:
         self._show()
         if self._screen.poll():
-            self._operator.say("Paused, and disarmed. Type r to go on.")
+            self._operator.say("Paused, and disarmed. To go on, type r, or press Go on in the console.")
         while self._screen.tick():
             if self._operator.gone:
                 raise Stopped("a pause that nobody ended")
@@ -118,7 +119,8 @@ class _Finger:
 
     def _show(self) -> None:
         self._screen.show((*draw_hands(), *draw_target_mark(FINGERS[self._index]), _HINT))
-        self._operator.tell("status", phase=self.name, armed=self._screen.switch.armed)
+        switch = self._screen.switch
+        self._operator.tell("status", phase=self.name, armed=switch.armed, paused=switch.paused)
 
 
 def _find_width_ms(protocol: Protocol) -> float:

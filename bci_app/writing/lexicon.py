@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from itertools import islice
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from bci_app.common.errors import BciError
 _WORDS = 60_000
 _RAREST_LETTER = 2e-4  # as a share of running text
 _MOST_LETTERS = 60
+# Letters that are too rare to be found by counting, or that wordfreq folds into others: "ß" is "ss" in its words.
+_FURTHER_LETTERS = {"de": "ß", "el": "ς", "es": "ü", "fr": "âëîïôùûœ"}
 _AFTER_ALL = "\U0010ffff"
 
 
@@ -46,14 +49,17 @@ class Lexicon:
 class Language:
     """From the wordfreq package, which needs no network."""
 
-    def __init__(self, frequencies: Mapping[str, float]) -> None:
+    def __init__(self, frequencies: Mapping[str, float], further_letters: str = "") -> None:
         shares: Counter[str] = Counter()
         for word, frequency in frequencies.items():
             for letter in word:
                 shares[letter] += frequency  # type: ignore[assignment]
         total = sum(shares.values())
-        letters = [letter for letter, share in shares.items() if _is_letter(letter) and share > _RAREST_LETTER * total]
-        self.letters = sorted(letters, key=lambda letter: unicodedata.normalize("NFD", letter))
+        letters = {letter for letter, share in shares.items() if _is_letter(letter) and share > _RAREST_LETTER * total}
+        letters.update(further_letters)
+        if len(letters.intersection(ascii_lowercase)) > len(letters) / 2:
+            letters.update(ascii_lowercase)
+        self.letters = sorted(letters, key=lambda letter: (unicodedata.normalize("NFD", letter.casefold()), letter))
         self.letter_shares = {letter: shares[letter] / total for letter in self.letters}
         writable = {*letters, "'"}
         words = {word: frequency for word, frequency in frequencies.items() if writable.issuperset(word)}
@@ -72,7 +78,8 @@ def load_language(code: str) -> Language:
     known = sorted(wordfreq.available_languages())
     if code not in known:
         raise BciError(f'There are no word frequencies for the language "{code}". Use one of: {", ".join(known)}.')
-    language = Language(dict(islice(wordfreq.get_frequency_dict(code).items(), _WORDS)))
+    frequencies = dict(islice(wordfreq.get_frequency_dict(code).items(), _WORDS))
+    language = Language(frequencies, _FURTHER_LETTERS.get(code, ""))
     if len(language.letters) > _MOST_LETTERS:
         raise BciError(f'The language "{code}" has too many characters to spell by. Choose one with an alphabet.')
     return language

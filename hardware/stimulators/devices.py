@@ -27,6 +27,7 @@ from hardware.stimulators.port import Framing, Port, SerialPort
 class Device:
     """All that is particular to one kind of stimulator."""
 
+    title: str  # for the operator
     framing: Framing
     driver: Callable[[Port, Clock, Wiring], Driver]
     emulator: type[emulators.Emulator]
@@ -37,31 +38,37 @@ _HASOMED_FRAMING = Framing(usual_baud=3_000_000, stop_bits=2, rts_cts=True)
 
 DEVICES = {
     "latching": Device(
+        title="Latching box: TriggerBox, or MMBT-S on S",
         framing=_TRIGGER_BOX_FRAMING,
         driver=trigger_boxes.RawBox,
         emulator=emulators.BoxEmulator,
     ),
     "self-clearing": Device(
+        title="Self-clearing box: BioSemi, or MMBT-S on P",
         framing=_TRIGGER_BOX_FRAMING,
         driver=trigger_boxes.SelfClearingBox,
         emulator=emulators.SelfClearingEmulator,
     ),
     "bbtk": Device(
+        title="Black Box ToolKit USB TTL",
         framing=_TRIGGER_BOX_FRAMING,
         driver=trigger_boxes.BlackBoxToolKit,
         emulator=emulators.BlackBoxEmulator,
     ),
     "cedrus": Device(
+        title="Cedrus c-pod or StimTracker",
         framing=_TRIGGER_BOX_FRAMING,
         driver=trigger_boxes.Cedrus,
         emulator=emulators.CedrusEmulator,
     ),
     "rehamove3": Device(
+        title="Hasomed RehaMove3",
         framing=_HASOMED_FRAMING,
         driver=Hasomed,
         emulator=emulators.HasomedEmulator,
     ),
     "p24": Device(
+        title="Hasomed P24",
         framing=_HASOMED_FRAMING,
         driver=Hasomed,
         emulator=emulators.P24Emulator,

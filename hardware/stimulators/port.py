@@ -1,5 +1,6 @@
 """A serial port on which nothing waits for ever."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -51,6 +52,21 @@ def serial_ports() -> list[SeenPort]:
     return [SeenPort(port.device, port.description) for port in sorted(list_ports.comports())]
 
 
+def _explain_refusal(name: str, error: Exception) -> str:
+    seen = [port.name for port in serial_ports()]
+    if name not in seen and not os.path.exists(name):
+        return (
+            f'The stimulator\'s port "{name}" is not there. Plug the stimulator in and switch it on, or choose '
+            f"another port in the console's set-up or under [stimulator]. Ports seen: {', '.join(seen) or 'none'}."
+        )
+    remedy = "Another session or program may be using it; close that one."
+    if os.name != "nt" and not os.access(name, os.R_OK | os.W_OK):
+        remedy = "You may not use it. On Debian, join the group dialout and log in again."
+    elif isinstance(error, ValueError):
+        remedy = "Check baud under [stimulator]."
+    return f'The stimulator\'s port "{name}" did not open ({error}). {remedy}'
+
+
 class SerialPort:
     """A `Port` through pyserial, which no other session can open meanwhile. A `baud` of 0 takes the usual rate."""
 
@@ -67,11 +83,7 @@ class SerialPort:
                 exclusive=True,
             )
         except (OSError, ValueError) as error:
-            seen = ", ".join(port.name for port in serial_ports()) or "none"
-            raise DeviceError(
-                f'The stimulator\'s port "{name}" did not open ({error}). Another session may be using it. '
-                f"Ports seen: {seen}. Set port under [stimulator]."
-            ) from error
+            raise DeviceError(_explain_refusal(name, error)) from error
         with suppress(AttributeError, ValueError, RuntimeError, OSError):  # only some ports on Linux have it
             self._serial.set_low_latency_mode(True)
 

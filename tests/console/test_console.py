@@ -1,16 +1,18 @@
 import json
 import subprocess
+from dataclasses import replace
 
 import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QInputDialog, QLineEdit
 
 from bci_app.console.feed import read_status
-from bci_app.console.steps import Choices
+from bci_app.console.steps import Choices, WritingChoices
 from bci_app.console.window import Console
 from bci_app.loop.status import Status
 from bci_app.storage.session import Session, find_sessions
-from tests.support import eventually, listen_to, records, running
+from hardware.scene import Text
+from tests.support import calibrated, eventually, listen_to, protocol, records, running
 
 QUICK = 'extends = "fingers"\nrepetitions = 12\ninterval_s = 0.4\ncue_s = 0.2\n'
 
@@ -34,38 +36,67 @@ def test_a_whole_day_with_a_stop_in_mid_stimulation(qtbot, console, tmp_path):
         until(qtbot, widget.isEnabled)
         qtbot.mouseClick(widget, Qt.MouseButton.LeftButton)
 
+    steps = console.steps.buttons
     qtbot.keyClicks(console.form.participant, "--<b>P1")
+    assert not steps["online"].isEnabled()
     for step in ("check", "threshold", "calibrate", "online"):
-        until(qtbot, lambda step=step: console.steps[step].property("next") and not console.command.running)
-        assert step != "online" or "Above chance" in console.verdict.text()
-        click(console.steps[step])
-    until(qtbot, lambda: console.status.armed and console.status.evidence and console.signals.sites.points().size == 24)
-    until(qtbot, lambda: any("-" in name.toPlainText() for name in console.signals.names))
-    assert "ARMED" in console.hint.text() and console.panel.options[3][1].isVisible()
+        until(qtbot, lambda step=step: steps[step].property("next") and steps[step].isEnabled())
+        assert step != "online" or "Above chance" in console.result.text()
+        assert " min" in steps[step].text()
+        click(steps[step])
+    signals = console.signals
+    until(qtbot, lambda: console.status.armed and console.status.evidence and len(signals.head.sites) == 24)
+    until(qtbot, lambda: any("-" in tick.name for tick in signals.traces.names.boxes))
+    assert console.arming.isVisible() and "ARMED" in console.arming.text() and "ARMED" in console.windowTitle()
+    assert console.panel.options[3].bar.isVisible()
+    assert "T" in [shape.text for shape in console.panel.mirror.scene if isinstance(shape, Text)]
     assert console.minimumSizeHint().width() <= 1366 and console.minimumSizeHint().height() <= 700
-    assert not console.note.isEnabled()
-    click(console.pause)
-    until(qtbot, console.note.isEnabled)
-    qtbot.keyClicks(console.note, "yawned\r")
-    until(qtbot, lambda: console.status.paused)
-    click(console.pause)
+    assert not console.panel.note.isEnabled()
+    click(console.panel.pause)
+    until(qtbot, console.panel.note.isEnabled)
+    qtbot.keyClicks(console.panel.note, "yawned\r")
+    until(qtbot, lambda: console.status.paused and "disarmed" in console.arming.text())
+    click(console.panel.go_on)
     until(qtbot, lambda: console.status.armed)
     qtbot.wait(2000)  # into the repeated trial's pulses
     click(console.stop)
-    until(qtbot, console.steps["resume"].isVisible)
+    until(qtbot, lambda: steps["resume"].isVisible() and steps["resume"].property("next"))
     session = Session.open(find_sessions(tmp_path / "sessions")[-1])
     (recording,) = session.recordings()
     abort = next(marker.time for marker in recording.markers if marker.text == "bci/abort/stopped")
     assert 1 <= len(recording.records("pulse")) < 48 and recording.records("pulse")[-1]["at"] <= abort
     assert [note["text"] for note in recording.records("note")] == ["yawned"] and session.info.participant == "--<b>P1"
-    assert "Stopped by the operator" in console.verdict.text() and console.steps["report"].isEnabled()
+    assert "Stopped by the operator" in console.result.text()
+    until(qtbot, steps["report"].isEnabled)
+    table = console.history.table
+    assert [table.item(row, 1).text() for row in range(3)] == ["quick, online", "quick, calibration", "thresholds"]
+    assert (table.item(0, 2).text(), table.item(1, 3).text()) == ("0 trials, unfinished", "usable")
 
 
-def test_it_watches_a_session_that_it_did_not_start_and_raises_its_alarms(qtbot, console):
-    with running("calibrate", "attention-audio", "--participant", "P1", "--simulate", "--fault", "gap@9+60"):
-        until(qtbot, lambda: "Read-only" in console.hint.text() and console.signals.curve.getData()[0] is not None)
-        assert not any(widget.isEnabled() for widget in (console.stop, console.pause, *console.steps.values()))
-        until(qtbot, lambda: "No EEG is arriving" in console.alarm.text())
+def test_it_watches_a_session_that_it_did_not_start_and_its_alarms_come_and_go(qtbot, console):
+    with running("calibrate", "attention-audio", "--participant", "P1", "--simulate", "--fault", "gap@14+5"):
+        until(qtbot, lambda: "Read-only" in console.hint.text() and console.signals.head.sites)
+        buttons = (console.stop, console.panel.pause, *console.steps.buttons.values())
+        assert not any(widget.isEnabled() for widget in buttons)
+        until(qtbot, lambda: "No EEG is arriving" in console.alarm.text() and not console.signals.head.sites)
+        until(qtbot, lambda: console.signals.head.sites)
+        assert not console.alarm.isVisible()
+        assert "No EEG" not in console.signals.advice.toPlainText()
+
+
+def test_the_text_grows_in_view_and_a_typed_question_is_answered(qtbot, tmp_path):
+    voices = protocol("voices", blocks=1, familiarise=False)
+    calibrated(voices, tmp_path, attention=6)
+    (tmp_path / "quick.toml").write_text('extends = "voices"\nfamiliarise = false\n')
+    choices = Choices("P1", "quick.toml", sessions=tmp_path, simulate=True, more={"write": ["--attention=8"]})
+    window = Console(replace(choices, writing=WritingChoices(copy="the end")))
+    qtbot.addWidget(window, before_close_func=lambda window: window.command.process.kill())
+    window.show()
+    window.steps.buttons["write"].click()
+    until(qtbot, lambda: window.written.isVisible() and window.written.question.isEnabled())
+    until(qtbot, lambda: window.written.text.text().startswith("t"))
+    qtbot.keyClicks(window.written.question, "Tea? yes, no\r")
+    until(qtbot, lambda: window.written.said.text() == "Tea? Answer: yes")
 
 
 def seen_trial(tmp_path):
@@ -103,17 +134,18 @@ def test_while_armed_each_stop_key_stops_from_any_field_or_dialogue_and_no_other
     console.stop_keys._send = sent.append
     dialogue = QInputDialog(console)
     dialogue.show()
-    fields = [console.form.participant, dialogue.findChild(QLineEdit)]
+    fields = [dialogue.findChild(QLineEdit), *console.findChildren(QLineEdit), *console.set_up.findChildren(QLineEdit)]
+    before = [field.text() for field in fields]
     console._hear({"event": "armed", "armed": True})
     for field in fields:
         qtbot.keyClicks(field, "ow")
         qtbot.keyClick(field, key)
-    assert sent.count("stop") == 2
-    assert [field.text() for field in fields] == ["", ""]
+    assert sent.count("stop") == len(fields) >= 7
+    assert [field.text() for field in fields] == before
     console._hear({"event": "armed", "armed": False})
     qtbot.keyClicks(fields[0], "a b")
-    assert (fields[0].text(), sent.count("stop")) == ("a b", 2)
+    assert (fields[0].text(), sent.count("stop")) == ("a b", len(fields))
 
 
 def test_a_strangers_status_cannot_break_it():
-    assert read_status({"trials": "many", "evidence": {"a": "x"}, "phase": 3, "other": 1}) == Status()
+    assert read_status({"trials": "many", "evidence": {"a": "x"}, "phase": 3, "text": 1, "other": 1}) == Status()

@@ -25,14 +25,20 @@ def model():
 
 
 def test_the_forecast_is_near_what_new_trials_give(model):
-    for forecast in model.verdict["stopping"][::2]:
-        rule = {key: forecast[key] for key in ("accuracy", "undecided")}
-        outputs = replay(oddball(1, trials=80, size_uv=3), model, protocol("external-erp", stopping=rule))
-        decisions = [output for output in outputs if isinstance(output, Decision)]
+    """One calibration's forecast errs either way by chance, so three are averaged."""
+    models = [model, *(train([oddball(seed, trials=40, size_uv=3)], protocol("external-erp")) for seed in (2, 3))]
+    for place in (0, 2, 4):
+        forecasts = [one.verdict["stopping"][place] for one in models]
+        rule = protocol("external-erp", stopping={key: forecasts[0][key] for key in ("accuracy", "undecided")})
+        decisions = []
+        for seed, one in enumerate(models, 10):
+            outputs = replay(oddball(seed, trials=40, size_uv=3), one, rule)
+            decisions += [output for output in outputs if isinstance(output, Decision)]
         right = [decision.choice == decision.target for decision in decisions if decision.choice]
-        assert np.mean(right) == pytest.approx(forecast["right"], abs=0.12)
-        assert 1 - len(right) / 80 == pytest.approx(forecast["undecided_share"], abs=0.15)
-        assert np.mean([decision.seconds for decision in decisions]) == pytest.approx(forecast["seconds"], abs=0.7)
+        expected = {key: np.mean([one[key] for one in forecasts]) for key in ("right", "undecided_share", "seconds")}
+        assert np.mean(right) == pytest.approx(expected["right"], abs=0.1)
+        assert 1 - len(right) / len(decisions) == pytest.approx(expected["undecided_share"], abs=0.12)
+        assert np.mean([decision.seconds for decision in decisions]) == pytest.approx(expected["seconds"], abs=0.7)
 
 
 def test_auto_takes_the_recommended_rule(model, tmp_path):

@@ -35,7 +35,11 @@ def test_the_likelihood_ratio_is_that_of_the_gaussian_model():
 
 @pytest.mark.parametrize("size_uv", [6, -6])
 def test_it_finds_the_targets_whatever_the_sign_of_the_response(size_uv):
-    assert count_right(decode(strip_labels(oddball(trials=12, size_uv=size_uv)))) >= 11
+    replayer = Replayer(None)
+    choices = list_choices(replayer.replay(strip_labels(oddball(trials=16, size_uv=size_uv)), FIXED))
+    assert choices[8:] == list("abcdabcd")
+    in_hindsight = [belief.sure_target for belief in replayer.learning.beliefs]
+    assert sum(found == target for found, target in zip(in_hindsight, "abcd" * 4)) >= 15
 
 
 def test_with_two_options_the_positive_response_is_the_target():

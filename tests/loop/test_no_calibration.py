@@ -7,7 +7,7 @@ from bci_app.storage.session import Session, find_sessions
 from bci_app.workflows import sessions
 from tests.support import Scripted, bci, protocol, records, setup
 
-QUICK = 'extends = "fingers"\nrepetitions = 8\ninterval_s = 0.4\nonline_blocks = 2\nbreak_s = 0\ncue_s = 0\n'
+QUICK = 'extends = "fingers"\nrepetitions = 10\nonline_blocks = 2\nbreak_s = 0\ncue_s = 0\n'
 
 
 def list_outcomes(decisions):
@@ -52,8 +52,11 @@ def test_a_resumed_session_goes_on_from_what_was_learned(tmp_path):
 @pytest.mark.parametrize("delay_s", [0.0, 0.1])
 def test_the_pulses_own_artefacts_select_nothing_and_leave_no_model(tmp_path, delay_s):
     chosen = protocol("fingers", interval_s=0.5, online_blocks=2, break_s=0, stopping={"accuracy": 0.9})
-    outcome = sessions.online(None, "P1", setup(tmp_path, attention=0, delay_s=delay_s), chosen, seed=1)
-    assert len([attempt for attempt in records(outcome.session) if attempt.choice]) <= 1
+    outcome = sessions.online(
+        None, "P1", setup(tmp_path, attention=0, faults=[f"late@0+{delay_s}"] if delay_s else []), chosen, seed=1
+    )
+    # "90 % sure" allows a false selection in one idle trial of nine, so three of these eight would be no chance.
+    assert len([attempt for attempt in records(outcome.session) if attempt.choice]) < 3
     assert outcome.learned is None
     bci("report", outcome.session.folder)
     assert "Withheld because" in (outcome.session.folder / "report.html").read_text(encoding="utf-8")

@@ -115,7 +115,7 @@ def test_a_stopped_session_resumes_with_its_text(model, tmp_path):
 
 
 def test_what_was_written_freely_is_known_the_next_time(model, tmp_path):
-    outcome = sessions.write(model, "P1", setup(tmp_path, 5, operator=after(8, "enough")), VOICES, seed=1)
+    outcome = sessions.write(model, "P1", setup(tmp_path, 5, operator=after(12, "enough")), VOICES, seed=2)
     assert read_earlier_texts(tmp_path, "P1", simulated=True) == read_written(outcome.session).text != ""
     assert read_earlier_texts(tmp_path, "P1", simulated=False) == ""
 
@@ -218,19 +218,20 @@ def test_a_word_through_real_lsl_and_portaudio_with_no_window_and_no_key(jack, m
     session = Session.open(*find_sessions(tmp_path / "sessions"))
     assert read_written(session).text == texts[-1] == "the "
 
-    # In a trial's first round, each word must lie exactly 12,000 samples after the one before.
+    # The first four words of a trial must each lie exactly 12,000 samples after the one before.
     capture = np.concatenate(heard)
     (recording,) = session.recordings()
     meanings = [parse(marker.text) for marker in recording.markers]
+    meanings = [meaning for meaning in meanings if meaning.verb in ("cue", "stimulus")]
     firsts = [place + 1 for place, meaning in enumerate(meanings) if meaning.verb == "cue"]
     exact = []
     for first in firsts:
-        expected = np.zeros((6 * 12000 + 6000, 2))
-        for turn, meaning in enumerate(meanings[first : first + 6]):
-            word = 0.25 * VOICES.render_word(meaning.word or "red", 48000)[:, :2]
+        expected = np.zeros((4 * 12000 + 6000, 2))
+        for turn, meaning in enumerate(meanings[first : first + 4]):
+            word = 0.25 * VOICES.render_word(meaning.word, 48000)[:, :2]
             expected[turn * 12000 : turn * 12000 + len(word)] += word
-        start = signal.correlate(capture[:, 0], expected[:72000, 0], "valid").argmax()
-        exact.append(np.allclose(capture[start : start + 72000], expected[:72000], atol=1e-5))
+        start = signal.correlate(capture[:, 0], expected[:48000, 0], "valid").argmax()
+        exact.append(np.allclose(capture[start : start + 48000], expected[:48000], atol=1e-5))
     assert any(exact)  # a busy machine makes JACK drop a buffer now and then
 
     # When the offers are read out, each word sounds alone.

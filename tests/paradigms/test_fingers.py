@@ -73,3 +73,21 @@ def test_the_staircase_only_rises_and_respects_comfort_and_the_limit(least, pain
 def test_unreliable_or_absent_feeling_gives_no_threshold(least, cause):
     with pytest.raises(BciError, match=cause):
         staircase.find_threshold(Person(least), staircase.list_levels(0.1, 3.0), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("least", "answers"), [(1.0, 6), (1.5, 8)])
+def test_nothing_is_asked_once_it_is_settled(least, answers):
+    for seed in range(10):
+        person, levels = Person(least), staircase.list_levels(0.5, 3.0)
+        assert staircase.find_threshold(person, levels, np.random.default_rng(seed)) == least
+        staircase.find_comfortable(person, least, 2 * least, levels)
+        assert len(person.given) == answers
+        assert np.diff([0, *person.given]).max() == 0.5
+
+
+def test_a_current_that_is_felt_only_once_in_three_is_not_the_threshold():
+    person = Person(1.0)
+    truly_felt = person.is_felt
+    person.is_felt = lambda current_ma, blank: truly_felt(current_ma, blank=blank) or len(person.given) == 1
+    assert staircase.find_threshold(person, [0.5, 1.0], np.random.default_rng(0)) == 1.0
+    assert person.given[:5] == [0.5] * 4 + [1.0]

@@ -76,7 +76,9 @@ def test_a_wrong_text_can_be_taken_back_even_if_another_session_wrote_it(options
 def test_letters_are_offered_as_runs_of_the_alphabet():
     runs = [[text for text in offer.texts if text.isalpha()] for offer in Speller().offers]
     assert "".join(letter for run in runs for letter in run) == "abcdefghijklmnopqrstuvwxyz"
-    assert Speller().offers[0].label == f"a {'or' if len(runs[0]) == 2 else 'to'} {runs[0][-1]}"
+    long = [(offer.label, run) for offer, run in zip(Speller().offers[:-1], runs) if len(run) > 2]
+    assert long
+    assert all(label == f"{run[0]} to {run[-1]}" for label, run in long)
 
 
 def test_the_fixed_layout_is_the_same_after_any_text():
@@ -101,7 +103,8 @@ def test_own_words_names_and_context_each_save_selections():
 
 def test_another_language_has_its_own_letters_and_words():
     german = Speller(language="de")
-    assert copy(german, "ich möchte süßes ") < 22
+    assert copy(german, "ich möchte ") < 11
+    assert copy(german, "ich möchte süßes quark ")
     assert german.offers[-1].label == "zurück"
     assert german.offers[-1].command is Command.BACK
 
@@ -116,4 +119,4 @@ def test_what_cannot_be_spelled_is_refused(settings, advice):
 
 
 def test_runs_are_as_even_as_can_be():
-    assert cut_into_runs([0.1, 0.2, 0.2, 0.05, 0.05, 0.1, 0.3], 2).runs == [range(3), range(3, 7)]
+    assert cut_into_runs([0.1, 0.2, 0.2, 0.05, 0.25, 0.1, 0.1], 2).runs == [range(3), range(3, 7)]

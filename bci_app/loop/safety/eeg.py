@@ -107,7 +107,7 @@ class EegWatch:
             raise BciError(
                 f"For {self._longest_wait_s:g} s, {trouble}. Check the amplifier and its streamer, then resume."
             )
-        if not (self._operator.gone and switch.paused):
+        if not self._operator.has_abandoned:
             self._last_attended = now
         elif now - self._last_attended > self._longest_wait_s:
             raise Stopped("a pause that nobody ended")

@@ -155,10 +155,13 @@ class Attention(Protocol):
     def _plan_introduction(self, mode: Mode) -> tuple[Prompt, ...]:
         task = _FREE_TASK
         if mode != Mode.FREE:
-            task = f"{_CUED_TASK}\n\n{_KEY_TASK if self.ask_pattern else _SILENT_TASK}"
+            task = f"{_CUED_TASK}\n\n{_KEY_TASK if self.ask_pattern and not self.feedback.eyes_free else _SILENT_TASK}"
+        task += "\n\nLook at the dot and keep still while they play."
+        if mode != Mode.CALIBRATION:
+            task += " A yellow sign then shows the side that the computer found, and a bar how sure it is."
         instructions = make_page(
             "Attend to one side",
-            f"Two streams play at once, one on each side.\n\n{task}\n\nLook at the dot and keep still while they play.",
+            f"Two streams play at once, one on each side.\n\n{task}",
             words=("Two streams play at once. Attend to one side, or to neither.",),
         )
         prompts = [instructions]

@@ -101,7 +101,7 @@ class Fingers(Protocol):
             trials = tuple(self._plan_trial(finger, mode, random) for finger in random.permutation(FINGERS).tolist())
             title = make_page("Fingers", f"Block {number} of {count}", words=("Fingers",))
             blocks.append(Block(title=(title,), trials=trials, break_s=self.break_s))
-        return Plan(introduction=(_make_instructions(mode),), blocks=tuple(blocks))
+        return Plan(introduction=(_make_instructions(mode, eyes_free=self.feedback.eyes_free),), blocks=tuple(blocks))
 
     def _plan_trial(self, finger: str, mode: Mode, random: np.random.Generator) -> Trial:
         target = None if mode == Mode.FREE else finger
@@ -136,13 +136,17 @@ class Fingers(Protocol):
         return Prompt(scene, self.feedback.seconds, words=("Selected", name_finger(choice)))
 
 
-def _make_instructions(mode: Mode) -> Prompt:
+def _make_instructions(mode: Mode, *, eyes_free: bool) -> Prompt:
     if mode == Mode.FREE:
         task = "Choose one finger yourself, and silently count the pulses on it."
+    elif eyes_free:
+        task = "A voice names one finger. Silently count the pulses on it."
     else:
         task = "A T marks one finger. Silently count the pulses on it, and type the number when asked."
-    if mode != Mode.CALIBRATION:
-        task += " A red band then shows the finger that the computer found."
+    if mode != Mode.CALIBRATION and eyes_free:
+        task += " The computer then says which finger it found."
+    elif mode != Mode.CALIBRATION:
+        task += " A red band then shows the finger that the computer found, and a bar how sure it is."
     body = (
         f"You will feel short pulses on four fingers.\n\n{task}\n\n"
         "Keep your hands still. While pulses run, Enter stops them at once."

@@ -7,7 +7,6 @@ import numpy as np
 
 from bci_app.common.errors import BciError
 
-_BLANK_SHARE = 0.2
 _MOST_FALSE_ALARMS = 3
 _COMFORT_STEPS = 3
 
@@ -33,21 +32,18 @@ def list_levels(step_ma: float, most_ma: float) -> list[float]:
 
 
 def _try_level(finger: Finger, current_ma: float, random: np.random.Generator) -> _Outcome:
-    if random.random() < _BLANK_SHARE and finger.is_felt(current_ma, blank=True):
-        return _Outcome.FALSE_ALARM
+    """Nothing is asked once the outcome is settled. A blank can only expose a false yes, so it follows a yes."""
     if not finger.is_felt(current_ma, blank=False):
         return _Outcome.NOT_FELT
-    felt_blank = False
     felt_again = False
-    for blank in random.permutation([True, False, False]).tolist():
+    for blank in random.permutation([True, False]).tolist():
         felt = finger.is_felt(current_ma, blank=blank)
         if felt and blank:
-            felt_blank = True
-        elif felt:
-            felt_again = True
-    if felt_blank:
-        return _Outcome.FALSE_ALARM
-    return _Outcome.FELT if felt_again else _Outcome.NOT_FELT
+            return _Outcome.FALSE_ALARM
+        felt_again = felt_again or felt
+    if felt_again or finger.is_felt(current_ma, blank=False):
+        return _Outcome.FELT
+    return _Outcome.NOT_FELT
 
 
 def find_threshold(finger: Finger, currents_ma: list[float], random: np.random.Generator) -> float:

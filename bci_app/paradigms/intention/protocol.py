@@ -169,10 +169,10 @@ class Intention(Protocol):
     def _plan_introduction(self, mode: Mode) -> tuple[Prompt, ...]:
         body = "Choose one of the numbers yourself." if mode == Mode.FREE else "You will be given a number."
         body += " Several numbers are then spoken. Listen for yours, and keep still."
-        if mode == Mode.CALIBRATION:
+        if mode != Mode.CALIBRATION:
+            body += "\n\nThe computer then says which number it found, or that it is undecided."
+        elif not self.feedback.eyes_free:
             body += "\n\nNow and then yours is missing. If so, press the space bar once the dot has turned blue."
-        else:
-            body += "\n\nThe computer says which it found."
         prompts = [make_page(_NUMBER_OPENING, body, words=(_NUMBER_OPENING,))]
         if mode == Mode.CALIBRATION and self.familiarise:
             scene = (Text("An example of how numbers will sound", colour=GREY),)

@@ -109,3 +109,9 @@ def test_hasomed_refusals(current_ma, loose, cause):
         with pytest.raises(DeviceError, match=cause):
             rig.give(0, current_ma)
         assert lines_shocked(rig) == [] and not rig.emulator.live(0)
+
+
+def test_a_missing_port_is_not_blamed_on_another_session():
+    with pytest.raises(DeviceError, match=r"is not there\. Plug the stimulator in") as raised:
+        open_port("p24", "COM99")
+    assert "session" not in str(raised.value)

@@ -86,7 +86,7 @@ def xdotool(*words):
 
 def participants_window():
     """Its ID while it can be seen, or else ""."""
-    return xdotool("search", "--onlyvisible", "--name", "PsychoPy")
+    return xdotool("search", "--onlyvisible", "--name", "Participant's screen")
 
 
 def press_in_window(key):

@@ -243,9 +243,9 @@ def console(lab, qtbot):
     def step():
         if window.question.isVisible() and window.question.isEnabled():
             asked.append(window.question.text.text())
-            window.note.setText("ow")
+            window.panel.note.setText("ow")
             window.question.buttons[0].click()
-            window.note.setFocus()
+            window.panel.note.setFocus()
         elif not asked:
             press_in_window("space")
         return lab.pulses_flow()
@@ -257,13 +257,13 @@ def console(lab, qtbot):
 @row("A stop key in the console")
 @pytest.mark.parametrize("key", [Qt.Key.Key_Return, Qt.Key.Key_Space])
 def test_a_stop_key_with_text_in_the_note_field(lab, console, qtbot, key):
-    qtbot.keyClicks(console.note, "x")
-    qtbot.keyClick(console.note, key)
+    qtbot.keyClicks(console.panel.note, "x")
+    qtbot.keyClick(console.panel.note, key)
     moment = lab.clock.now()
     qtbot.wait(1500)  # the console stays alive, so only the key can have stopped it
     assert_stops_at_once(lab, moment)
     assert_ends_in_order(lab, "the operator")
-    assert console.note.text() == "ow"
+    assert console.panel.note.text() == "ow"
 
 
 @row("The console's STOP button")

@@ -1,0 +1,29 @@
+"""Opening the console."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+
+from PyQt6.QtWidgets import QApplication
+
+from bci_app.common.errors import BciError
+from bci_app.console.steps import Choices, Step
+from bci_app.console.window import Console
+
+
+def run_console(choices: Choices, *, autoplay: Sequence[Step] = ()) -> None:
+    """Show the window until it is closed."""
+    has_desktop = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+    if sys.platform == "linux" and not has_desktop:
+        raise BciError("The console needs a desktop, and there is none. Use the commands in a terminal: bci --help")
+    application = QApplication(sys.argv[:1])
+    application.setStyle("Fusion")  # the same on every system, as in the manual's pictures
+    window = Console(choices, autoplay=autoplay)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: window.close())
+    window.show()
+    application.exec()
+    if window.must_reopen:
+        sys.exit(subprocess.call([sys.executable, "-m", "bci_app", *window.choices.list_arguments_to_reopen()]))

@@ -1,0 +1,84 @@
+"""Writing: its settings beforehand, and the growing text with the carer's questions while it runs."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtWidgets import QComboBox, QFormLayout, QVBoxLayout, QWidget
+
+from bci_app.console.session_panel import LineToSend
+from bci_app.console.steps import WritingChoices
+from bci_app.console.widgets import Choice, ask_for_file, make_button, make_label, make_row, show_if_any
+from bci_app.loop.status import Status
+
+_SHOWN_CHARACTERS = 120
+_LANGUAGES = {"as in the protocol": "", "English": "en", "German": "de", "Spanish": "es"}
+_LAYOUTS = {
+    "as in the protocol": "",
+    "adaptive: the fewest selections": "adaptive",
+    "fixed: the same offers every time": "fixed",
+    "fixed, and known by heart: not read out": "known",
+}
+
+
+class WritingPage(QWidget):
+    def __init__(self, given: WritingChoices, on_change: Callable[[], None]) -> None:
+        super().__init__()
+        self.copy = QComboBox()
+        self.copy.setAccessibleName("Text to copy")
+        self.copy.setEditable(True)
+        self.copy.setCompleter(None)
+        self.copy.addItems(["", "the", "hello", "yes please"])
+        self.copy.setEditText(given.copy)
+        self.copy.lineEdit().setPlaceholderText("leave it empty for free writing")
+        self.copy.activated.connect(lambda index: on_change())
+        self.language = Choice("Language", _LANGUAGES)
+        self.arrangement = Choice("Layout", _LAYOUTS)
+        self.names = Choice("Names", {"none": ""})
+        self.voice = Choice("Voice", {"the usual English one": ""})
+        layout = QFormLayout(self)
+        layout.addRow(make_label("These settings are used when you press Write.", name="heading"))
+        layout.addRow("Text to copy, for a score", self.copy)
+        layout.addRow("Language", self.language)
+        layout.addRow("Layout", self.arrangement)
+        for title, choice, kinds in (
+            ("List of names, one on each line", self.names, "Text (*.txt *.csv);;All files (*)"),
+            ("Voice, for another language", self.voice, "Piper voices (*.onnx)"),
+        ):
+            browse = make_button("File\u2026", partial(self._browse, choice, kinds))
+            layout.addRow(title, make_row(choice, browse, grows=0))
+
+    def _browse(self, choice: Choice, kinds: str) -> None:
+        if path := ask_for_file(self, choice.accessibleName(), kinds):
+            choice.choose(path, label_if_new=Path(path).name)
+
+    @property
+    def choices(self) -> WritingChoices:
+        return WritingChoices(
+            copy=self.copy.currentText().strip(),
+            language=self.language.value,
+            layout=self.arrangement.value,
+            names=self.names.value,
+            voice=self.voice.value,
+        )
+
+
+class WrittenPanel(QWidget):
+    def __init__(self, ask: Callable[[str], None]) -> None:
+        super().__init__()
+        self.text = make_label("", name="written")
+        self.said = make_label("", name="hint")
+        self.question = LineToSend("A question and its answers, such as: Are you warm? too cold, fine, too warm", ask)
+        self._ask = make_button("Ask", self.question.send)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.text)
+        layout.addWidget(self.said)
+        layout.addLayout(make_row(self.question, self._ask, grows=0))
+
+    def display(self, status: Status, *, is_ours: bool, is_armed: bool) -> None:
+        self.setVisible(status.text is not None)
+        self.text.setText(f"{(status.text or '')[-_SHOWN_CHARACTERS:]}_")
+        show_if_any(self.said, status.said[:300])
+        self.question.allow(is_wanted=is_ours, is_armed=is_armed)
+        self._ask.setEnabled(self.question.isEnabled())

@@ -1,0 +1,138 @@
+"""What is on disk of each participant. Reading a recording is slow, so each session keeps a summary of its own."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+import numpy as np
+
+from bci_app.analysis.scores import score_online
+from bci_app.common.errors import BciError
+from bci_app.common.files import write_atomically
+from bci_app.decoding.model_file import load_model
+from bci_app.storage.attempts import read_attempts
+from bci_app.storage.log import read_ending
+from bci_app.storage.session import Session, find_sessions, participant_folder
+from bci_app.storage.thresholds import Thresholds, find_newest_thresholds, read_thresholds
+
+_SUMMARY_NAME = "summary.json"
+_SUMMARY_FORMAT = 1
+_SOURCES = (".xdf", ".bcimodel")
+
+
+@dataclass(frozen=True)
+class Summary:
+    ran_to_its_end: bool
+    trials: int  # that are done
+    accuracy: float | None  # cross-validated in a calibration, and of the decisions online
+    model_is_usable: bool | None  # None if the session made no model
+
+
+@dataclass(frozen=True)
+class PastSession:
+    session: Session
+    summary: Summary
+
+    @property
+    def started(self) -> datetime:
+        return self.session.info.started.astimezone()
+
+    @property
+    def is_todays(self) -> bool:
+        return self.started.date() == date.today()
+
+    @property
+    def is_unfinished(self) -> bool:
+        lacks_its_model = self.session.info.is_calibration and self.summary.model_is_usable is None
+        return lacks_its_model or not self.summary.ran_to_its_end
+
+    @property
+    def report(self) -> Path | None:
+        return max(self.session.folder.glob("report*.html"), key=lambda path: path.stat().st_mtime, default=None)
+
+
+@dataclass(frozen=True)
+class History:
+    """Lists run from the oldest to the newest."""
+
+    sessions: list[PastSession]
+    thresholds: list[Thresholds]
+    thresholds_in_force: Thresholds | None
+    problems: list[str]  # with what could not be read
+
+
+def _summarise(session: Session) -> Summary:
+    recordings = session.recordings()
+    attempts = read_attempts(recordings)
+    ending = read_ending(recordings[-1]) if recordings else None
+    verdict = load_model(session.made_model_path).verdict if session.made_model_path else None
+    score = score_online(attempts)
+    accuracy = score.accuracy if score else None
+    if verdict and session.info.is_calibration:
+        conditions = verdict["conditions"].values()
+        accuracy = float(np.mean([figures.get("accuracy", figures["balanced_accuracy"]) for figures in conditions]))
+    has_trained = verdict is not None and session.info.is_calibration
+    return Summary(
+        ran_to_its_end=has_trained or (ending is not None and not ending.stopped_by),
+        trials=len([attempt for attempt in attempts if attempt.is_done]),
+        accuracy=accuracy,
+        model_is_usable=verdict["above_chance"] if verdict else None,
+    )
+
+
+def _read_summary(session: Session) -> Summary:
+    """The stored one holds for as long as the files that it was made from keep their sizes."""
+    path = session.folder / _SUMMARY_NAME
+    sizes = {file.name: file.stat().st_size for file in session.folder.iterdir() if file.suffix in _SOURCES}
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        stored = json.loads(path.read_bytes())
+        if stored["format"] == _SUMMARY_FORMAT and stored["sizes"] == sizes:
+            return Summary(**stored["summary"])
+    summary = _summarise(session)
+    with suppress(BciError):  # an archive may be read-only
+        write_atomically(path, json.dumps({"format": _SUMMARY_FORMAT, "sizes": sizes, "summary": asdict(summary)}))
+    return summary
+
+
+def read_history(root: Path, participant: str, *, simulated: bool) -> History:
+    """Of the person, or with `simulated` of the rehearsals under that code."""
+    if not participant.strip():
+        return History([], [], None, [])
+    folder = participant_folder(root, participant)
+    sessions = []
+    thresholds = []
+    problems = []
+    for path in find_sessions(folder):
+        try:
+            session = Session.open(path)
+            if session.info.is_simulated == simulated:
+                sessions.append(PastSession(session, _read_summary(session)))
+        except BciError as error:
+            problems.append(str(error))
+    for path in sorted(folder.glob("*-thresholds/thresholds.json")):
+        try:
+            thresholds.append(read_thresholds(path))
+        except BciError as error:
+            problems.append(str(error))
+    in_force = None
+    with suppress(BciError):  # it is among the problems
+        in_force = find_newest_thresholds(root, participant, simulated=simulated)
+    sessions.sort(key=lambda past: past.started)
+    return History(sessions, [one for one in thresholds if one.simulated == simulated], in_force, problems)
+
+
+def _read_code(folder: Path) -> str:
+    """As it was typed, which the folder's name need not be."""
+    for pattern in ("*/session.json", "*/thresholds.json", "*-levels.json"):
+        for path in folder.glob(pattern):
+            with suppress(OSError, ValueError, TypeError, KeyError):
+                return str(json.loads(path.read_bytes())["participant"])
+    return ""
+
+
+def list_participants(root: Path) -> list[str]:
+    """Their codes, with the one whose folder changed last at the end."""
+    folders = sorted((path for path in root.glob("*") if path.is_dir()), key=lambda path: path.stat().st_mtime)
+    return [code for code in map(_read_code, folders) if code]

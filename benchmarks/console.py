@@ -1,0 +1,87 @@
+"""What the console costs a running session: python -m benchmarks.console with|without [MINUTES]
+
+A `voices` session runs through JACK, with its window, and with an amplifier in a process of its own. A decision's latency
+is the time from when its last sample reached another listener to when the decision did.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, chdir
+from pathlib import Path
+
+import numpy as np
+
+from bci_app.storage.session import Session, find_sessions
+from hardware import lsl
+from hardware.inlets import EegInlet
+from tests.support import BCI, calibrated, jack_server, listen_to, protocol, running, x_server
+
+RIG = '[eeg]\nstream = "timed"\n[sound]\ndevice = "system"\n[display]\nscreen = 2\n'
+PROTOCOL = 'extends = "voices"\nonline_blocks = 100\nbreak_s = 0\npause_s = 0\n[feedback]\neyes_free = true\n'
+CONSOLE = """
+from bci_app.console.application import run_console
+from bci_app.console.steps import Choices, Step
+run_console(Choices("P1", "long.toml", more={Step.ONLINE: ["--model=model"]}), autoplay=[Step.ONLINE])
+"""
+
+
+def listen(minutes: float) -> tuple[np.ndarray, list[float]]:
+    """When each chunk of EEG came, beside its last stamp; and when each decision came."""
+    now = lsl.local_clock()
+    eeg = EegInlet(lsl.find_stream("EEG", "timed"))
+    inlet = listen_to("bci-decisions")
+    end = now() + 60 * minutes
+    chunks = []
+    decided = []
+
+    def pull_eeg() -> None:
+        while now() < end:
+            if chunk := eeg.pull(1.0):
+                chunks.append((now(), chunk[1][-1]))
+
+    threading.Thread(target=pull_eeg, daemon=True).start()
+    while now() < end - 1:
+        decided += [now() for _ in inlet.pull(1.0)]
+    return np.array(chunks), decided
+
+
+def main(minutes: float, *, with_console: bool) -> None:
+    calibration = calibrated(protocol("voices", blocks=1), Path("calibration"), attention=8).session
+    Path("model").write_bytes(calibration.model_path.read_bytes())
+    Path("rig.toml").write_text(RIG)
+    Path("long.toml").write_text(PROTOCOL)
+    command = [*BCI, "online", "--participant=P1", "--model=model", "--protocol=long.toml"]
+    with ExitStack() as stack:
+        stack.enter_context(jack_server(1024))
+        stack.enter_context(x_server(with_manager=True, monitors=2))
+        stack.enter_context(running("simulate", "voices", "--name", "timed", "--attention", 8))
+        process = subprocess.Popen(
+            [sys.executable, "-c", CONSOLE] if with_console else command, stdout=subprocess.DEVNULL
+        )
+        chunks, decided = listen(minutes)
+        process.terminate()
+        process.wait()
+        time.sleep(1)
+    (recording,) = Session.open(*find_sessions(Path("sessions"))).recordings()
+    latencies_ms = []
+    for decision, arrived in zip(recording.decisions, decided):
+        if decision["choice"]:
+            needed = recording.start + decision["onset"] + decision["seconds"]
+            came = chunks[np.argmax(chunks[:, 1] >= needed), 0]
+            latencies_ms.append(1000 * (arrived - came))
+    median, tail = np.quantile(latencies_ms, [0.5, 0.99])
+    print(f"{len(latencies_ms)} decisions: median {median:.1f} ms, 99th percentile {tail:.1f} ms")
+    print(f"underruns in {minutes:g} min: {recording.records('end')[0]['underruns']}")
+
+
+if __name__ == "__main__":
+    os.environ.update(
+        JACK_DEFAULT_SERVER=os.environ["BCI_LSL_SESSION"], JACK_NO_START_SERVER="1", JACK_NO_AUDIO_RESERVATION="1"
+    )
+    lsl.library(network=False)
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        main(float(sys.argv[2]) if sys.argv[2:] else 10, with_console=sys.argv[1] == "with")

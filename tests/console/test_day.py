@@ -1,0 +1,89 @@
+"""The next step follows from what is on disk."""
+
+from dataclasses import replace
+
+import pytest
+
+from bci_app.cli import app
+from bci_app.console.day import Day
+from bci_app.console.steps import Choices, Step, WritingChoices
+from bci_app.workflows import sessions
+from bci_app.workflows.history import list_participants, read_history
+from tests.support import Scripted, calibrated, protocol, records, setup
+
+SHORT = protocol("voices", blocks=1, online_blocks=1, repetitions=5, familiarise=False)
+
+
+def read_day(root, **choices):
+    return Day(Choices("P1", sessions=root, simulate=True, **choices), read_history(root, "P1", simulated=True))
+
+
+def test_a_day_from_the_first_check_to_the_report(tmp_path):
+    assert read_day(tmp_path).next_step is Step.CHECK
+    assert read_day(tmp_path).find_obstacle(Step.ONLINE)
+    assert not read_day(tmp_path, no_calibration=True).find_obstacle(Step.ONLINE)
+
+    model = calibrated(SHORT, tmp_path, attention=6).model
+    assert read_day(tmp_path).next_step is Step.ONLINE
+    assert read_day(tmp_path, protocol="fingers").next_step is Step.CHECK
+
+    stopping = Scripted(on_status=lambda operator, status: status.finished >= 2 and operator.command("stop"))
+    stopped = sessions.online(model, "P1", setup(tmp_path, operator=stopping), seed=1).session
+    assert read_day(tmp_path).next_step is Step.RESUME
+
+    sessions.resume(stopped, setup(tmp_path))
+    day = read_day(tmp_path)
+    assert day.next_step is Step.REPORT
+    done = [attempt for attempt in records(stopped) if attempt.is_done]
+    assert day.latest.summary.trials == 6
+    assert day.latest.summary.accuracy == sum(attempt.choice == attempt.target for attempt in done) / 6
+    assert not read_history(tmp_path, "P1", simulated=False).sessions
+
+
+def test_on_a_later_day_the_model_stays_and_the_check_is_due_again(tmp_path):
+    rig = setup(tmp_path, attention=6)
+    sessions.calibrate(SHORT, "P1", replace(rig, simulation=replace(rig.simulation, days_ago=3)), seed=1)
+    day = read_day(tmp_path)
+    assert day.next_step is Step.CHECK
+    assert day.is_done(Step.CALIBRATE)
+
+
+def test_a_model_at_chance_asks_for_another_calibration(tmp_path):
+    calibrated(SHORT, tmp_path, attention=0)
+    assert read_day(tmp_path).next_step is Step.CALIBRATE
+
+
+def test_a_person_gets_no_pulses_without_a_set_up_and_thresholds(tmp_path):
+    day = Day(Choices("P1", "fingers"), read_history(tmp_path, "P1", simulated=False))
+    assert day.next_step is Step.SET_UP
+    assert "thresholds" in day.find_obstacle(Step.CALIBRATE)
+    assert day.durations[Step.CALIBRATE] == "about 5 min"  # four times 57.6 s of pulses and 8.5 s around them
+
+
+def test_an_old_session_is_listed_and_a_damaged_one_is_named(tmp_path, version1_session):
+    (tmp_path / "P1" / "broken").mkdir()
+    (tmp_path / "P1" / "broken" / "session.json").write_text("{")
+    (version1_session / "summary.json").write_text("[]")
+    history = read_history(tmp_path, "P1", simulated=True)
+    (past,) = history.sessions
+    assert past.is_unfinished
+    assert "broken" in history.problems[0]
+    assert list_participants(tmp_path) == [past.session.info.participant]
+
+
+@pytest.mark.parametrize("step", [Step.CHECK, Step.THRESHOLD, Step.CALIBRATE, Step.ONLINE, Step.WRITE])
+def test_every_choice_reaches_its_command(step):
+    from typer.main import get_command
+
+    flags = dict.fromkeys(("free", "eyes_free", "no_calibration", "learn", "confirm_only", "network"), True)
+    writing = WritingChoices(copy="--a b", language="de", layout="known", names="n.txt", voice="v.onnx")
+    name, *arguments = Choices("--P", "fingers", "r.toml", accuracy="auto", writing=writing, **flags).arguments(step)
+    parsed = get_command(app).commands[name].make_context(name, arguments).params
+    wanted = {
+        Step.CHECK: {"eyes_free": True, "network": True},
+        Step.THRESHOLD: {"confirm": True},
+        Step.CALIBRATE: {"free": True, "eyes_free": True},
+        Step.ONLINE: {"free": True, "no_calibration": True, "accuracy": "auto", "learn": True},
+        Step.WRITE: {"copy": "--a b", "language": "de", "layout": "fixed", "read_offers": False, "accuracy": "auto"},
+    }
+    assert {"participant": "--P", "protocol": "fingers", **wanted[step]}.items() <= parsed.items()
