@@ -1,7 +1,7 @@
 """What the console costs a running session: python -m benchmarks.console with|without [MINUTES]
 
-A `voices` session runs through JACK, with its window, and with an amplifier in a process of its own. A decision's latency
-is the time from when its last sample reached another listener to when the decision did.
+A `voices` session runs through JACK, with its window, and with an amplifier in a process of its own. A decision's
+latency is the time from when its last sample reached another listener to when the decision did.
 """
 
 import os

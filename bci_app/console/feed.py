@@ -27,6 +27,7 @@ from hardware.inlets import EegInlet, StampedText, TextInlet
 SHOWN_S = 8
 _BAND_HZ = (1.0, 40.0)
 _SILENT_S = 2.0  # after this long, a stream counts as gone
+_CONNECTING_S = 4.0
 _PULL_EVERY_S = 0.1
 _LOOK_S = 0.2
 _LOOK_EVERY_S = 0.5
@@ -117,6 +118,7 @@ class Feed:
         self.markers: deque[StampedText] = deque(maxlen=200)
         self._status = Status()
         self._status_at = 0.0
+        self._began_at = time.monotonic()  # to look, or to follow the present stream
         self._traces: _Traces | None = None
         self._traces_lock = threading.Lock()  # for the samples in them
         self._text_streams: dict[str, _TextStream] = {}  # by name
@@ -135,6 +137,11 @@ class Feed:
         if is_fresh and self._status.phase != "ended":
             return self._status
         return None
+
+    @property
+    def is_connecting(self) -> bool:
+        """A stream's first seconds are needed to tell what it holds."""
+        return time.monotonic() - self._began_at < _CONNECTING_S
 
     def recent(self) -> Recent | None:
         """None unless EEG is arriving."""
@@ -191,6 +198,7 @@ class Feed:
         followed = self._traces
         if followed is None or followed.uid != info.uid() or followed.settings != settings:
             self._traces = _Traces(info, settings)
+            self._began_at = time.monotonic()
 
     def _keep_pulling(self) -> None:
         while not self._done.wait(_PULL_EVERY_S):

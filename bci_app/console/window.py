@@ -77,6 +77,7 @@ class Console(QWidget):
         self.writing = WritingPage(choices.writing, on_change=self._plan_day)
         self.set_up = SetUpPage(choices.rig_path, on_saved=self._take_new_rig, try_part=self._try_part)
         self.pages = QTabWidget()
+        self.pages.setMinimumHeight(60)  # they give way to the banners, and the window stays on the screen
         self.pages.addTab(self.signals, "EEG and cap")
         self.pages.addTab(Spectrum(), "Spectrum")
         self.pages.addTab(self.history, "History")
@@ -95,6 +96,7 @@ class Console(QWidget):
         self._side = QStackedWidget()
         self._side.addWidget(self.form)
         self._side.addWidget(self.panel)
+        self._side.setMinimumHeight(300)
         self.stop = make_button("STOP (Esc)", self._stop)
         self.stop.setObjectName("stop")
         self.stop.setMinimumHeight(64)
@@ -286,6 +288,8 @@ class Console(QWidget):
             return
         if recent := self.feed.recent():
             page.draw(recent, list(self.feed.markers))
+        elif self.feed.is_connecting:
+            page.blank("Looking for the EEG \u2026")
         elif self._given.simulate:
             page.blank("The simulated EEG is shown while a step runs in real time.")
         else:

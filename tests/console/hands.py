@@ -12,41 +12,38 @@ from contextlib import suppress
 from pathlib import Path
 
 
+def list_controls(widget):
+    """Each by its name, with the widget and the point to click."""
+    from PyQt6.QtCore import QPoint
+    from PyQt6.QtWidgets import QAbstractButton, QComboBox, QTabBar
+
+    middle = widget.height() // 2
+    if isinstance(widget, QAbstractButton):
+        yield widget.text().split("\n")[0], widget, QPoint(widget.width() // 6, middle)
+    elif isinstance(widget, QTabBar):
+        for index in range(widget.count()):
+            yield f"tab {widget.tabText(index)}", widget, widget.tabRect(index).center()
+    elif isinstance(widget, QComboBox):
+        yield f"list {widget.accessibleName()}", widget, QPoint(widget.width() - 8, middle)
+        view = widget.view()
+        for row in range(widget.count() if view.isVisible() else 0):
+            yield f"item {widget.itemText(row)}", view.viewport(), view.visualRect(view.model().index(row, 0)).center()
+
+
 def describe_widgets():
-    from PyQt6.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QPlainTextEdit, QTabBar
+    from PyQt6.QtWidgets import QApplication, QLabel, QPlainTextEdit
 
-    seen = {"texts": [], "controls": []}
-
-    def add(name, widget, place=None):
-        point = widget.mapToGlobal(place or widget.rect().center())
-        seen["controls"].append({"name": name, "x": point.x(), "y": point.y(), "is_next": widget.property("next")})
-
+    texts = []
+    controls = []
     for widget in QApplication.allWidgets():
         if not widget.isVisible() or widget.visibleRegion().isEmpty():
             continue
         if isinstance(widget, QLabel | QPlainTextEdit):
-            seen["texts"].append(widget.text() if isinstance(widget, QLabel) else widget.toPlainText())
-        elif not widget.isEnabled():
-            continue
-        elif isinstance(widget, QAbstractButton):
-            add(
-                widget.text().split("\n")[0],
-                widget,
-                widget.rect().center() - type(widget.pos())(widget.width() // 3, 0),
-            )
-        elif isinstance(widget, QTabBar):
-            for index in range(widget.count()):
-                add(f"tab {widget.tabText(index)}", widget, widget.tabRect(index).center())
-        elif isinstance(widget, QComboBox):
-            add(f"list {widget.accessibleName()}", widget, type(widget.pos())(widget.width() - 8, widget.height() // 2))
-            view = widget.view()
-            for row in range(widget.count() if view.isVisible() else 0):
-                add(
-                    f"item {widget.itemText(row)}",
-                    view.viewport(),
-                    view.visualRect(view.model().index(row, 0)).center(),
-                )
-    return seen
+            texts.append(widget.text() if isinstance(widget, QLabel) else widget.toPlainText())
+        for name, part, place in list_controls(widget) if widget.isEnabled() else ():
+            point = part.mapToGlobal(place)
+            controls.append({"name": name, "x": point.x(), "y": point.y(), "is_next": widget.property("next")})
+    return {"texts": texts, "controls": controls}
 
 
 def run_telling(path):

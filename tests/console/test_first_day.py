@@ -143,6 +143,8 @@ class Day(ExitStack):
         hands.read("Before any pulse")
         assert len(self.emulator.shocks) <= given + 1
         self.attend_until(lambda: "3 of 3 decisions" in hands.text or "Report:" in hands.text)
+        given = len(self.emulator.shocks)
+        self.attend_until(lambda: len(self.emulator.shocks) > given + 2 or "Report:" in hands.text)
         keep_picture("online")
         self.attend_until(lambda: hands.find("Report"))
 

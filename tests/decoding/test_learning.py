@@ -110,6 +110,13 @@ def test_a_good_model_is_right_from_the_first_trial_and_after_long_restless_slee
     assert len(replayer.learning._learner.open_trials) == 40
 
 
+def test_a_strong_response_is_not_taken_for_an_artefact_when_a_model_learns():
+    model = train([oddball(size_uv=14)], protocol("external-erp"))
+    decisions = [one for one in decode(strip_labels(oddball(1, size_uv=14)), SURE, model) if isinstance(one, Decision)]
+    assert [decision.choice for decision in decisions] == list("abcdabcd")
+    assert np.mean([decision.seconds for decision in decisions]) < 4  # of 5.55
+
+
 def test_a_damaged_trial_leaves_no_trace():
     whole = strip_labels(oddball(trials=5, size_uv=4))
     results = []

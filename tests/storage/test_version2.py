@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from bci_app import load_model, load_protocol, testing
+from bci_app.storage.session import Session
+from bci_app.storage.texts import read_kept_text, read_steps, sum_up
 
 SAMPLES = Path(__file__).parents[1] / "samples/version2"
 
@@ -22,3 +24,11 @@ def test_protocols_of_each_format_keep_their_stimuli():
     assert not load_protocol(SAMPLES / "protocol-attention.toml").streams.modulation_restarts
     assert load_protocol(SAMPLES.parent / "version1/protocol-attention.toml").streams.modulation_restarts
     assert load_protocol(SAMPLES / "protocol-intention.toml").balance_positions
+
+
+def test_a_writing_session_keeps_its_text_and_its_decisions():
+    session = Session.open(SAMPLES / "writing")
+    (recording,) = session.recordings()
+    assert read_kept_text(session) == sum_up(read_steps([recording])).text == session.info.copy == "the "
+    again = testing.decisions(session.parts()[0], session.model_path)
+    assert [decision.choice for decision in again] == [decision["choice"] for decision in recording.decisions]

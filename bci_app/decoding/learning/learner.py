@@ -148,6 +148,8 @@ class Learner:
         """
         points = np.array(self._points)
         emphasis = np.mean(self._response.means**2 + self._response.variances, axis=0)
+        if self._separation:
+            emphasis[-1] = 0  # a high score from the model marks a target, and no artefact
         powers = (points - points.mean(axis=0)) ** 2 @ emphasis + 1e-30
         weights = 2 / (1 + powers / np.median(powers))
         is_option = np.equal.outer(np.array(options), np.array(self._options)).astype(float)

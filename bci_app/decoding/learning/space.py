@@ -29,6 +29,7 @@ _FEW_EPOCHS = 8.0  # the shrinkage is greater by this over the number of epochs
 _MOST_SIGNALS = 24
 _MOST_COORDINATES = 200
 _LEAST_LEVEL = 0.4
+_TARGET_SHARE = 0.2  # of the stimuli, roughly
 _LEFT_BY_MODEL = 0.3  # the prior's size of what a calibrated model misses, against that of a whole response
 _DOUBT_IN_MODEL = 0.5  # the prior's standard deviation of a calibrated model's separation, as a share of it
 
@@ -130,6 +131,8 @@ def _add_model(space: Space, noise: Noise, separation: float) -> Space:
     """The model's score becomes a coordinate. The others lose what they share with it, so that nothing counts twice."""
     # The model's scores are log-likelihood ratios, whose variance is the squared separation. That holds at first.
     score_power = (noise.score_power + 10 * separation**2) / (noise.count + 10)
+    # The noise is measured without labels, so it also holds the difference between targets and the rest.
+    separation /= np.sqrt(1 + _TARGET_SHARE * (1 - _TARGET_SHARE) * separation**2)
     shared = space.filters[:, :-1] @ noise.with_score.ravel() / noise.count
     filters = np.pad(space.filters, ((0, 1), (0, 0)))
     filters[:-1, -1] = -shared / score_power
