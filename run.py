@@ -26,7 +26,7 @@ SUPPORTED = ("3.11",) if os.name == "nt" else ("3.11", "3.12")
 PROBE = "import sys; print('%d.%d' % sys.version_info[:2] + ('' if sys.maxsize > 2**32 else ' (32-bit)'))"
 EXTRAS = ("amica", "cluster", "dev", "eegnet", "speech", "transformer")
 # Many tests wait for real devices, so three workers keep two cores busy. A file's tests share its fixtures.
-IN_PARALLEL = ("--numprocesses", "3", "--dist", "loadfile")
+IN_PARALLEL = ("--numprocesses", "3", "--dist", "loadfile", "--no-loadscope-reorder")
 TO_RUN = (
     "libportaudio2 libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa libegl1 libglib2.0-0 libxkbcommon-x11-0 "
     "libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libdbus-1-3 libfontconfig1 fonts-dejavu-core"

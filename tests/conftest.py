@@ -21,6 +21,25 @@ from tests import support  # noqa: E402
 
 lsl.library(network=False)
 
+# In the order in which they start, so that no worker is left with a long file at the end.
+LONGEST_FILES = (
+    "test_first_day.py",
+    "test_evaluate.py",
+    "test_no_calibration.py",
+    "test_ways_of_stopping.py",
+    "test_faults.py",
+    "test_real_parts.py",
+    "test_writing.py",
+    "test_console.py",
+    "test_chain.py",
+    "test_links.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
 
 @pytest.fixture(autouse=True)
 def _away_from_any_rig_file(tmp_path, monkeypatch):

@@ -174,7 +174,9 @@ def oddball(seed=0, trials=8, size_uv=8.0, rate_hz=128.0, channels=("Fz", "Cz", 
         for index, option in enumerate(np.concatenate([random.permutation(list("abcd")) for _ in range(rounds)])):
             time_s = start + index / 4
             markers.append(Marker(time_s, f"stimulus/{option}/{'target' if option == target else 'nontarget'}"))
-            samples[:, 1:3] += (option == target) * size_uv * np.exp(-(((stamps - time_s - 0.35) / 0.08) ** 2))[:, None]
+            if option == target:
+                near = slice(*np.searchsorted(stamps, [time_s - 1, time_s + 2]))
+                samples[near, 1:3] += size_uv * np.exp(-(((stamps[near] - time_s - 0.35) / 0.08) ** 2))[:, None]
     return Recording("oddball", channels, rate_hz, samples.astype(np.float32), stamps, tuple(markers))
 
 

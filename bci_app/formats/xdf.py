@@ -19,7 +19,7 @@ from bci_app.formats.packing import open_unpacked
 from bci_app.formats.source import ReadOptions, Source
 from bci_app.formats.timing import LEAST_STAMPS, measure_rate
 from bci_app.formats.triggers import read_trigger_line
-from bci_app.formats.xdf_survey import survey
+from bci_app.formats.xdf_survey import Survey, survey
 from hardware.header import CHANNEL_FIELDS, StreamHeader, make_header
 
 LOG_NAME = "bci-log"
@@ -104,10 +104,10 @@ class _Stream:
 def read_xdf(path: Path, options: ReadOptions) -> Source:
     """One EEG stream, the marker streams, and a session's own log and decisions if the file has them."""
     with open_unpacked(path) as unpacked:
-        whole_bytes = survey(unpacked.file, str(path), unpacked.size).whole_bytes
-        streams = _load_streams(unpacked.file, whole_bytes)
+        found = survey(unpacked.file, str(path), unpacked.size)
+        streams = _load_streams(unpacked.file, found)
     notes = []
-    if lost_bytes := unpacked.size - whole_bytes:
+    if lost_bytes := unpacked.size - found.whole_bytes:
         notes.append(f"The last {lost_bytes} bytes are not a whole chunk and were left out; the file was not changed.")
     elif unpacked.is_cut_short:
         notes.append("The compressed file is cut short, and was read as far as it goes.")
@@ -131,16 +131,19 @@ def read_xdf(path: Path, options: ReadOptions) -> Source:
     )
 
 
-def _load_streams(file: BinaryIO, whole_bytes: int) -> list[_Stream]:
+def _load_streams(file: BinaryIO, found: Survey) -> list[_Stream]:
     import pyxdf
 
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     file.seek(0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        whole_part = io.BufferedReader(_Prefix(file, whole_bytes), buffer_size=2**20)
-        # Smoothing would hide gaps and move markers.
-        streams, _ = pyxdf.load_xdf(whole_part, dejitter_timestamps=False)
+        whole_part = io.BufferedReader(_Prefix(file, found.whole_bytes), buffer_size=2**20)
+        streams, _ = pyxdf.load_xdf(
+            whole_part,
+            dejitter_timestamps=False,  # smoothing would hide gaps and move markers
+            synchronize_clocks=found.has_clock_offsets,  # fitting a line to zeros is slow, and changes nothing
+        )
     return [_Stream(stream) for stream in streams]
 
 

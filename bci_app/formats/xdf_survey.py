@@ -30,6 +30,7 @@ class Survey:
     whole_bytes: int = 0
     sample_bytes: dict[int, int] = field(default_factory=dict)  # by stream, the least that one sample takes
     has_numbers: bool = False  # in any stream's header
+    has_clock_offsets: bool = False  # other than zero
     counts: Counter[int] = field(default_factory=Counter)  # by stream, its samples
 
 
@@ -77,8 +78,11 @@ def _check_chunk(file: BinaryIO, end: int, found: Survey, name: str) -> None:
         if count * found.sample_bytes[stream] > end - file.tell():
             raise ValueError("more samples than the chunk can hold")
         found.counts[stream] += count
-    elif tag == Tag.CLOCK_OFFSET and content_bytes != _CLOCK_OFFSET_BYTES:
-        raise ValueError("a clock offset of the wrong length")
+    elif tag == Tag.CLOCK_OFFSET:
+        if content_bytes != _CLOCK_OFFSET_BYTES:
+            raise ValueError("a clock offset of the wrong length")
+        _, offset_s = struct.unpack("<dd", file.read(_CLOCK_OFFSET_BYTES))
+        found.has_clock_offsets = found.has_clock_offsets or offset_s != 0
 
 
 def _read_count(file: BinaryIO) -> int:

@@ -1,11 +1,14 @@
 """The session folder. Recordings are the source of truth; tables and reports can be made again from them."""
 
+import copy
 import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -21,6 +24,7 @@ from bci_app.storage.session_info import SessionInfo, read_session_info
 _END_REQUEST = "end-request"
 _HEARD_WITHIN_S = 2.0
 _ENDED_WITHIN_S = 30.0
+_MOST_KEPT_BYTES = 256 * 2**20
 _STUB_BYTES = 2**20  # an unreadable recording that is larger is no mere stub, so somebody must hear of it
 
 
@@ -53,6 +57,25 @@ def _make_new_folder(parent: Path, name: str) -> Path:
             folder = parent / f"{name}-{number}"
         else:
             return folder
+
+
+class _Version(NamedTuple):
+    """A file as it is now."""
+
+    path: Path
+    size: int
+    identity: tuple[int, int]
+
+    @classmethod
+    def of(cls, path: Path) -> "_Version":
+        status = path.stat()
+        return cls(path, status.st_size, identity=(status.st_ino, status.st_mtime_ns))
+
+
+@lru_cache(1)
+def _read_and_keep(versions: tuple[_Version, ...]) -> list[Recording]:
+    """When a session ends, its table, its model and its report each need the same recordings."""
+    return [read_recording(version.path) for version in versions]
 
 
 @dataclass(frozen=True)
@@ -131,7 +154,10 @@ class Session:
         return whole
 
     def recordings(self) -> list[Recording]:
-        return [read_recording(path) for path in self.parts()]
+        versions = tuple(map(_Version.of, self.parts()))
+        if sum(version.size for version in versions) > _MOST_KEPT_BYTES:
+            return [read_recording(version.path) for version in versions]
+        return copy.deepcopy(_read_and_keep(versions))
 
     @property
     def model_path(self) -> Path | None:

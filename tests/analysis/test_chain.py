@@ -108,6 +108,7 @@ def test_real_blinks_go_and_alpha_stays(data, monkeypatch, name, amica):
 
 def test_the_cleaning_goes_into_a_model_and_works_online(attention, tmp_path, monkeypatch):
     fit, sizes = cleaning.fit_cleaning, []
+    monkeypatch.setattr(cleaning, "find_spec", lambda name: None)  # infomax is quicker, and real blinks test AMICA
     monkeypatch.setattr(cleaning, "fit_cleaning", lambda x, *a, **k: sizes.append(len(x)) or fit(x, *a, 40, **k))
     verdict = bci("train", attention.session.folder, "--clean", "--output", "clean", "--json")
     model = load_model("clean")

@@ -80,7 +80,7 @@ def test_it_watches_a_session_that_it_did_not_start_and_its_alarms_come_and_go(q
         assert not any(widget.isEnabled() for widget in buttons)
         until(qtbot, lambda: "No EEG is arriving" in console.alarm.text() and not console.signals.head.sites)
         until(qtbot, lambda: console.signals.head.sites)
-        assert not console.alarm.isVisible()
+        qtbot.waitUntil(lambda: not console.alarm.isVisible(), timeout=5000)  # the session has an inlet of its own
         assert "No EEG" not in console.signals.advice.toPlainText()
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from bci_app.common.rig import load_rig
 from bci_app.storage.session import Session, find_sessions
+from hardware import lsl
 from hardware.clock import LslClock
 from hardware.stimulators.cables import Pty
 from hardware.stimulators.devices import make_emulator
@@ -43,6 +44,7 @@ class Day(ExitStack):
         self.port = self.enter_context(closing(Pty(self.emulator, LslClock()))).name
         amplifier = ("--name", "Android_EEG_010026", "--rate", 250, "--attention", 6, "--fault", "flat:O2")
         self.enter_context(running("simulate", "fingers", *amplifier))
+        lsl.find_stream("EEG", "Android_EEG_010026", timeout_s=60)
         (tools / "sitecustomize.py").write_text(LISTING_THE_PORT.format(port=self.port))
         (tools / "xdg-open").write_text(f'#!/bin/sh\necho "$1" > {tools / "opened"}\n')
         (tools / "xdg-open").chmod(0o755)

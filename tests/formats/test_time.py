@@ -11,7 +11,17 @@ from scipy import io
 
 from bci_app import BciError, Event, read_recording, train
 from bci_app.decoding.replay import replay
-from tests.formats.writers import SITES, Stream, describe, list_annotations, make_cues, write_edf, write_xdf
+from tests.formats.writers import (
+    MARKERS,
+    SITES,
+    Stream,
+    assert_is_the_eeg,
+    describe,
+    list_annotations,
+    make_cues,
+    write_edf,
+    write_xdf,
+)
 from tests.support import bci, oddball, protocol
 
 RUN = oddball(rate_hz=250.0, trials=12, size_uv=4.0)  # 88 s
@@ -128,3 +138,8 @@ def test_epochs_are_refused_with_the_advice_to_export_continuous_data(tmp_path):
     for path in (write_eeglab(tmp_path, trials=2), tmp_path / "a-epo.fif", tmp_path / "a.mat"):
         with pytest.raises(BciError, match=r"holds epochs.*continuous"):
             read_recording(path)
+
+
+def test_markers_from_another_computer_are_moved_onto_the_clock_of_the_eeg(tmp_path):
+    cues = make_cues(stamps=[time + 1000 for time, _ in MARKERS], clock_offset_s=-1000.0)
+    assert_is_the_eeg(read_recording(write_xdf(tmp_path / "two.xdf", Stream(), cues)))

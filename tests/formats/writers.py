@@ -45,6 +45,7 @@ class Stream:
     kind: str = "EEG"
     rate_hz: float = RATE_HZ
     form: str = "double64"
+    clock_offset_s: float = 0.0
 
 
 def make_cues(rows=None, **changes):
@@ -77,6 +78,8 @@ def write_xdf(path, *streams):
         rows = [struct.pack("<Bd", 8, at) + _pack_row(row, stream.form) for at, row in zip(stream.stamps, stream.rows)]
         data += _pack_chunk(2, number, header.encode())
         data += _pack_chunk(3, number, struct.pack("<BI", 4, len(rows)) + b"".join(rows))
+        for at in (0, 5, 10) if stream.clock_offset_s else ():
+            data += _pack_chunk(4, number, struct.pack("<dd", at, stream.clock_offset_s))
     path.write_bytes(data)
     return path
 

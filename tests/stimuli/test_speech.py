@@ -39,7 +39,8 @@ def test_the_envelope_of_tagged_speech(unipolar, hz):
 
 
 def test_every_number_can_be_said_from_under_two_megabytes():
-    assert sum(path.stat().st_size for path in speech.SHIPPED.iterdir()) < 2e6
+    assert sum(path.stat().st_size for path in speech.SHIPPED.glob("[0-9]*")) < 2e6
+    assert sum(path.stat().st_size for path in speech.SHIPPED.iterdir()) < 4e6  # with the speller's words
     assert all(0.4 < speech.measure_natural_s(str(number)) < 2.5 for number in range(100, 1000))
 
 

@@ -70,3 +70,14 @@ def test_sessions_never_share_a_folder(tmp_path):
     assert len({session.folder for session in made}) == 3
     with made[0].locked(), pytest.raises(BciError, match="in use"), made[0].locked():
         pass
+
+
+def test_a_session_is_read_as_it_is_now_whatever_was_done_to_an_earlier_reading(version1_session):
+    session = Session.open(version1_session)
+    (first,) = session.recordings()
+    samples = first.samples.copy()
+    first.samples[:] = 0
+    assert np.array_equal(session.recordings()[0].samples, samples)
+    (path,) = session.parts()
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert len(session.recordings()[0].samples) < len(samples)

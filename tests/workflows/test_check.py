@@ -37,7 +37,7 @@ def complaints(findings):
         ("mains50:F3", "mains at 50 Hz: F3"),
         ("mains60:F4", "mains at 60 Hz: F4"),
         ("impedance", "Switch impedance measurement off"),
-        ("gap@4+0.3", "1 gaps"),
+        ("gap@4+0.3", "1 gap, "),
         ("stall@4+0.9", "Stalls"),
         ("jump@4", "Clock jumps: 1"),
         ("slow", "declared 250"),
@@ -114,7 +114,7 @@ def test_sides_are_confirmed_and_levels_kept_for_the_participant(jack, tmp_path)
 
 
 def test_a_rig_is_ready_only_for_the_protocols_that_it_can_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(checking, "output_devices", list)
+    monkeypatch.setattr("bci_app.workflows.survey.all_devices", list)
     monkeypatch.setattr(checking, "window_possible", lambda: True)
     with testing.replaying(oddball(), markers=False):
         said = bci("check", "--seconds", 2)
