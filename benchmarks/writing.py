@@ -1,6 +1,7 @@
 """Characters a minute with `voices`, on the wall clock and with all speaking counted.
 
-python -m benchmarks.writing simulated [PEOPLE]    whole sessions of simulated people, after a calibration
+python -m benchmarks.writing typical [PEOPLE]      whole sessions of simulated people, after a calibration
+python -m benchmarks.writing weak [PEOPLE]         the same with less attention, ended after 50 trials
 python -m benchmarks.writing human                 scores drawn from human EEG of a visual speller (BCI_TEST_DATA)
 python -m benchmarks.writing offers                how long an offer takes to compute
 """
@@ -18,16 +19,18 @@ from scipy.special import softmax
 
 from bci_app import Event, Speller, read_recording, train
 from bci_app.decoding.replay import replay
+from bci_app.loop.status import Status
 from bci_app.storage.texts import read_steps, sum_up
 from bci_app.workflows import sessions
 from bci_app.workflows.live_voice import open_voice
 from bci_app.writing.conversation import Conversation
-from tests.support import protocol, setup
+from tests.support import Scripted, protocol, setup
 from tests.unlabelled import cut_speller
 
 PHRASES = ("open the window ", "i would like tea ", "call my sister ", "my back hurts ")
 LAYOUTS = {"adaptive": {"layout": "adaptive"}, "fixed, not read out": {"layout": "fixed", "read_offers": False}}
 ATTENTION = {"typical": 1.0, "weak": 0.7}
+MOST_TRIALS = {"typical": 500, "weak": 50}
 SILENT_S = 2.5  # of a trial: its lead, its last epoch, and the pause after the reply
 
 
@@ -35,14 +38,20 @@ def count_right(text: str, goal: str) -> int:
     return max(length for length in range(len(text) + 1) if goal.startswith(text[:length]))
 
 
-def copy_simulated(person: int, attention: float) -> dict[str, tuple[int, int, float]]:
+def copy_simulated(person: int, kind: str) -> dict[str, tuple[int, int, float]]:
     """For each layout: the characters that were right, the selections and the seconds."""
     results = {}
     goal = PHRASES[person % len(PHRASES)]
+
+    def end_in_time(operator: Scripted, status: Status) -> None:
+        if status.finished >= MOST_TRIALS[kind]:
+            operator.command("enough")
+
     with tempfile.TemporaryDirectory() as folder:
-        rig = setup(Path(folder), attention)
-        model = sessions.calibrate(protocol("voices"), f"P{person}", rig, person).model
+        model = sessions.calibrate(protocol("voices"), f"P{person}", setup(Path(folder), ATTENTION[kind]), person).model
+        print(f"Person {person}: AUC {model.verdict['conditions']['all']['auc']:.2f}", flush=True)
         for name, layout in LAYOUTS.items():
+            rig = setup(Path(folder), ATTENTION[kind], operator=Scripted(on_status=end_in_time))
             session = sessions.write(model, f"P{person}", rig, protocol("voices", writing=layout), goal, person).session
             written = sum_up(read_steps(session.recordings()))
             results[name] = (count_right(written.text, goal), written.selections, written.seconds)
@@ -126,10 +135,9 @@ def main(what: str, people: int) -> None:
         for name, layout in LAYOUTS.items():
             report(f"Human scores, {name}", [copy_with_scores(*one, layout) for one in scores])
     else:
-        for kind, attention in ATTENTION.items():
-            results = Parallel(-1)(delayed(copy_simulated)(person, attention) for person in range(people))
-            for name in LAYOUTS:
-                report(f"Simulated, {kind}, {name}", [result[name] for result in results])
+        results = Parallel(-1)(delayed(copy_simulated)(person, what) for person in range(people))
+        for name in LAYOUTS:
+            report(f"Simulated, {what}, {name}", [result[name] for result in results])
 
 
 if __name__ == "__main__":

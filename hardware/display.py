@@ -17,6 +17,7 @@ OPERATORS_SCREEN = 1  # the main monitor, where the terminal or the console is t
 TITLE = "Participant's screen"
 _CHOOSE = "Choose another in the console's set-up, or under [display]."
 _FULLSCREEN = "_NET_WM_STATE_FULLSCREEN"
+_CORNER_MARGIN = 48  # pixels, for a task bar
 _PROBE_S = 60
 _CACHED_SHAPES = 256
 
@@ -95,7 +96,9 @@ class Window:
 
     _connection: ClassVar[_XConnection]  # Xlib may call it for as long as the process lives
 
-    def __init__(self, screen: int = 1, *, fullscreen: bool = True, size: tuple[int, int] = (1024, 640)) -> None:
+    def __init__(
+        self, screen: int = 1, *, fullscreen: bool = True, size: tuple[int, int] = (1024, 640), in_corner: bool = False
+    ) -> None:
         try:
             import pyglet
             from psychopy import event, logging, visual
@@ -109,15 +112,17 @@ class Window:
             ) from error
         if not 1 <= screen <= len(screens):
             raise DeviceError(f"Screen {screen} was asked for, but there are {len(screens)}. {_CHOOSE}")
+        monitor = screens[screen - 1]
         if fullscreen:
-            monitor = screens[screen - 1]
             size = (monitor.width, monitor.height)
+        corner = (monitor.width - size[0] - _CORNER_MARGIN, monitor.height - size[1] - _CORNER_MARGIN)
         # A window manager of X fills the monitor on which it would have put the window, so that is moved there first.
         is_moved_first = fullscreen and sys.platform == "linux" and len(screens) > 1
         self._visual = visual
         self._event = event
         self._window = visual.Window(
             size,
+            pos=corner if in_corner else None,
             screen=screen - 1,
             fullscr=fullscreen and not is_moved_first,
             allowGUI=not fullscreen,

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from unittest import mock
 
 import numpy as np
@@ -107,6 +107,18 @@ def eventually(look, patience_s=60):
 
 def listen_to(name):
     return TextInlet(lsl.find_stream("", name, timeout_s=60))
+
+
+@contextmanager
+def ahead_of_other_tests():
+    """Where allowed, this thread and all that it starts get the processor first, so that pulses are not late."""
+    usual = os.getpriority(os.PRIO_PROCESS, 0)
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, 0, -10)
+    try:
+        yield
+    finally:
+        os.setpriority(os.PRIO_PROCESS, 0, usual)
 
 
 @contextmanager

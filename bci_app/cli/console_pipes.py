@@ -26,6 +26,7 @@ class ConsolePipes(Operator):
     def __init__(self, keyboard: Keyboard | None) -> None:
         super().__init__()
         self.is_present = True
+        self.has_window = True
         self._keyboard = keyboard
         self._heartbeat = Heartbeat("the console")
         self._told_armed = False

@@ -63,7 +63,7 @@ Day = Annotated[
 ]
 Faults = Annotated[list[str] | None, Option("--fault", help="Stage a simulated fault, such as gap@30+2 or rail:Pz.")]
 FromConsole = Annotated[bool, Option("--from-console", hidden=True)]
-Shown = Annotated[bool, Option("--shown", help="Give a simulation a real window and sound, where there are any.")]
+Shown = Annotated[bool, Option("--shown", help="Simulate, with a real window and sound where there are any.")]
 Blocks = Annotated[int | None, Option(min=1, help="Fewer or more blocks than the protocol has.")]
 
 
@@ -87,7 +87,7 @@ class LabOptions:
 
     @property
     def is_simulated(self) -> bool:
-        return self.simulate or self.fast
+        return self.simulate or self.fast or self.shown
 
 
 @dataclass(frozen=True, kw_only=True)

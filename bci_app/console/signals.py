@@ -106,8 +106,8 @@ class Spectrum(QWidget):
         layout.addWidget(make_label("A peak near 10 Hz is the alpha rhythm. One at 50 or 60 Hz comes from the mains."))
 
     def blank(self, why: str) -> None:
-        self._strongest.clear()
-        self._median.clear()
+        self._strongest.setData([], [])
+        self._median.setData([], [])
 
     def draw(self, recent: Recent, markers: Iterable[StampedText]) -> None:
         if len(recent.raw) < _LEAST_GRADED_S * recent.rate_hz:

@@ -105,7 +105,7 @@ class Traces(QWidget):
 
     def blank(self) -> None:
         for item in (self._tick_lines, *self.curves.values()):
-            item.clear()
+            item.setData([], [])  # clear() would leave them on the screen
         self.names.place([], [])
 
     def draw(self, recent: Recent, markers: Iterable[StampedText], colours: Sequence[str]) -> None:

@@ -29,6 +29,7 @@ class Operator:
         self.takes_questions = False
         self.goes_on = False  # from the page that waits
         self.is_present = False  # a person is known to be there, so an optional question may be put
+        self.has_window = False  # of their own, which a demonstration must leave in view
         self.is_needed = False  # they have armed the stimulator, so their leaving disarms it
         self.gone = False  # nobody is left who could answer
         self.enter_stops = False  # with a stimulator, or without a window, Enter is a stop key even when disarmed

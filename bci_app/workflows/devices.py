@@ -18,7 +18,7 @@ from bci_app.workflows.setup import Setup, Simulation
 from hardware import lsl, sound
 from hardware.clock import Clock, LslClock, VirtualClock
 from hardware.desktop import open_desktop_keys
-from hardware.display import VirtualDisplay, Window, window_possible
+from hardware.display import VirtualDisplay, Window, list_monitors, window_possible
 from hardware.errors import DeviceError
 from hardware.inlets import EegInlet, TextInlet, peek_at_header
 from hardware.sound_devices import default_device
@@ -203,10 +203,18 @@ def _open_simulated(
     return devices
 
 
+def _open_window_for_show(setup: Setup) -> Window:
+    if not setup.operator.has_window:
+        return Window(fullscreen=False)
+    if len(list_monitors()) > 1:
+        return Window(2, fullscreen=False)
+    return Window(fullscreen=False, size=(448, 280), in_corner=True)
+
+
 def _open_for_show(setup: Setup, protocol: Protocol, devices: Devices, stack: ExitStack) -> None:
     """A demonstration takes whatever window and sound card there are."""
     if window_possible():
-        devices.display = stack.enter_context(closing(Window(fullscreen=False)))
+        devices.display = stack.enter_context(closing(_open_window_for_show(setup)))
     else:
         setup.operator.say("There is no screen, so a virtual one is used.")
     if not protocol.outputs():

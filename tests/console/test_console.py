@@ -12,6 +12,7 @@ from bci_app.console.window import Console
 from bci_app.loop.status import Status
 from bci_app.storage.session import Session, find_sessions
 from hardware.scene import Text
+from tests.loop.safety.lab import participants_window, xdotool
 from tests.support import calibrated, eventually, listen_to, protocol, records, running
 
 QUICK = 'extends = "fingers"\nrepetitions = 12\ninterval_s = 0.4\ncue_s = 0.2\n'
@@ -149,3 +150,9 @@ def test_while_armed_each_stop_key_stops_from_any_field_or_dialogue_and_no_other
 
 def test_a_strangers_status_cannot_break_it():
     assert read_status({"trials": "many", "evidence": {"a": "x"}, "phase": 3, "text": 1, "other": 1}) == Status()
+
+
+def test_a_demonstrations_window_leaves_the_console_in_view(screen):
+    with running("calibrate", "voices", "--participant", "P1", "--shown", "--from-console"):
+        eventually(lambda: "448x280" in xdotool("getwindowgeometry", participants_window() or 0))
+        eventually(lambda: "Position: 870,440" in xdotool("getwindowgeometry", participants_window()))

@@ -1,12 +1,14 @@
 """The next step follows from what is on disk."""
 
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import pytest
 
 from bci_app.cli import app
 from bci_app.console.day import Day
 from bci_app.console.steps import Choices, Step, WritingChoices
+from bci_app.storage.thresholds import Thresholds, save_thresholds
 from bci_app.workflows import sessions
 from bci_app.workflows.history import list_participants, read_history
 from tests.support import Scripted, calibrated, protocol, records, setup
@@ -58,6 +60,18 @@ def test_a_person_gets_no_pulses_without_a_set_up_and_thresholds(tmp_path):
     assert day.next_step is Step.SET_UP
     assert "thresholds" in day.find_obstacle(Step.CALIBRATE)
     assert day.durations[Step.CALIBRATE] == "about 5 min"  # four times 57.6 s of pulses and 8.5 s around them
+
+
+@pytest.mark.parametrize(("days_ago", "device", "are_due"), [(0, "p24", False), (1, "p24", True), (0, "bbtk", True)])
+def test_thresholds_are_due_again_on_another_day_or_device(tmp_path, days_ago, device, are_due):
+    (tmp_path / "rig.toml").write_text('[stimulator]\ndevice = "p24"\nport = "COM3"\n')
+    measured = datetime.now().astimezone() - timedelta(days=days_ago)
+    found = Thresholds(
+        participant="P1", measured=measured, device=device, width_ms=1, thresholds_ma=[1] * 4, currents_ma=[2] * 4
+    )
+    save_thresholds(found, tmp_path / "P1" / "a-thresholds")
+    day = Day(Choices("P1", "fingers"), read_history(tmp_path, "P1", simulated=False), was_checked=True)
+    assert day.next_step is (Step.THRESHOLD if are_due else Step.CALIBRATE)
 
 
 def test_an_old_session_is_listed_and_a_damaged_one_is_named(tmp_path, version1_session):

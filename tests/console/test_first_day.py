@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
@@ -18,7 +18,7 @@ from hardware.stimulators.cables import Pty
 from hardware.stimulators.devices import make_emulator
 from tests.console.hands import Hands
 from tests.loop.safety.lab import participants_window, xdotool
-from tests.support import records, running, x_server
+from tests.support import ahead_of_other_tests, jack_server, records, running, x_server
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs pseudo-terminals, JACK and an X server")
 THRESHOLD_MA = 1.0
@@ -39,6 +39,8 @@ class Day(ExitStack):
     def __init__(self, tools):
         super().__init__()
         self.tools = tools
+        self.enter_context(ahead_of_other_tests())
+        self.enter_context(jack_server())
         self.enter_context(x_server(with_manager=True, monitors=2))
         self.emulator = make_emulator("p24")
         self.port = self.enter_context(closing(Pty(self.emulator, LslClock()))).name
@@ -58,8 +60,6 @@ class Day(ExitStack):
         path = f"{self.tools}{os.pathsep}{os.environ['PATH']}"
         hands = Hands(self.tools / "shown.json", "console", PYTHONPATH=str(self.tools), PATH=path)
         self.hands = self.enter_context(closing(hands))
-        with suppress(psutil.AccessDenied):  # other tests must not make its pulses late
-            psutil.Process(hands.process.pid).nice(-10)
 
     def set_up(self):
         hands = self.hands
@@ -112,6 +112,7 @@ class Day(ExitStack):
         hands = self.hands
 
         def act():
+            assert "Error:" not in hands.text, hands.text
             for name in ("yes", "Go on"):
                 if hands.find(name):
                     hands.click(name)
@@ -163,7 +164,7 @@ class Day(ExitStack):
         self.attend_until(lambda: hands.find("Report"))
 
 
-def test_a_first_day(jack, tmp_path, tmp_path_factory):
+def test_a_first_day(tmp_path, tmp_path_factory):
     assert not list(tmp_path.iterdir())
     with Day(tmp_path_factory.mktemp("tools")) as day:
         day.set_up()

@@ -54,6 +54,18 @@ def test_a_bad_channel_is_coloured_named_and_given_its_remedy(signals):
     assert flat.startswith("Pz: flat. No signal comes. Check the lead")
 
 
+def test_old_traces_leave_the_screen_when_the_eeg_ends(qtbot, signals):
+    def count_coloured_pixels():
+        qtbot.wait(50)
+        on_screen = signals.screen().grabWindow(signals.winId()).toImage()  # grab() would paint afresh
+        return sum(on_screen.pixelColor(300, row).saturation() > 30 for row in range(on_screen.height()))
+
+    signals.draw(make_recent(), [])
+    assert count_coloured_pixels() > 20
+    signals.blank("No EEG is arriving.")
+    assert count_coloured_pixels() == 0
+
+
 @pytest.mark.parametrize(("every_s", "least_shown"), [(0.25, 31), (0.05, 31)])
 def test_markers_names_never_overprint(signals, every_s, least_shown):
     markers = [StampedText(stamp, stimulus("white", None)) for stamp in np.arange(0.1, 7.9, every_s)]

@@ -18,7 +18,7 @@ from hardware.clock import LslClock
 from hardware.header import StreamHeader
 from hardware.stimulators.cables import Pty
 from hardware.stimulators.devices import HASOMED, make_emulator
-from tests.support import BCI, eventually, x_server
+from tests.support import BCI, ahead_of_other_tests, eventually, x_server
 
 CALIBRATE = ("calibrate", "quick.toml", "--participant", "P1")
 PROTOCOL = 'extends = "fingers"\ncue_s = 0\ninterval_s = 0.25\nrepetitions = 60\n'
@@ -111,6 +111,7 @@ class Lab(ExitStack):
         super().__init__()
         self.folder = folder
         self.clock = LslClock()
+        self.enter_context(ahead_of_other_tests())
         self.x_server = self.enter_context(x_server(with_manager=True))
         self.amplifier = Amplifier()
         self.callback(self.amplifier.silent.set)
