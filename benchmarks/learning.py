@@ -1,5 +1,6 @@
-"""Decoding that learns without labels. `start` and `days` read the human EEG in the folder that BCI_TEST_DATA names.
+"""Decoding that learns without labels. All but `cost` read the human EEG in the folder that BCI_TEST_DATA names.
 
+python -m benchmarks.learning none               the share of right selections with no calibration
 python -m benchmarks.learning start [PICTURE]    right selections against minutes, for three ways to begin
 python -m benchmarks.learning days               a fixed model beside one that learns, on later days and after rest
 python -m benchmarks.learning cost               the time that learning takes after each of 1,000 trials
@@ -36,6 +37,26 @@ from tests.unlabelled import cut_speller, deal_options, list_is_target, list_sco
 EXTERNAL = protocol("external-erp")
 WAYS = {"calibration first": (15, False), "no calibration": (0, True), "short calibration, then learning": (3, True)}
 TRIALS = 30  # of five repetitions
+
+
+def decode_unaided(path: Path, axis: str, repetitions: int, accuracy: float) -> list[bool | None]:
+    """For each trial, whether it was right, or None if it was undecided."""
+    selections = cut_speller(read_recording(path), axis, repetitions)
+    chosen = with_overrides(EXTERNAL, decoding={"learn": True}, stopping={"accuracy": accuracy})
+    outputs = Replayer(None).replay(selections.unlabelled, chosen)
+    choices = [output.choice for output in outputs if isinstance(output, Decision)]
+    return [choice == target if choice else None for choice, target in zip(choices, selections.targets, strict=True)]
+
+
+def score_unaided() -> None:
+    files = sorted(Path(os.environ["BCI_TEST_DATA"], "spellers").glob("*.fif"))
+    cuts = [(path, axis) for path in files for axis in "ab"]
+    for repetitions in (15, 5):
+        runs = Parallel(-1)(delayed(decode_unaided)(*cut, repetitions, 0) for cut in cuts)
+        print(f"{repetitions} repetitions: {np.mean([run.count(True) / len(run) for run in runs]):.3f}", flush=True)
+    runs = Parallel(-1)(delayed(decode_unaided)(*cut, 15, 0.9) for cut in cuts)
+    trials = [trial for run in runs for trial in run]
+    print(f"90 % sure: {trials.count(True)} right, {trials.count(False)} wrong, {trials.count(None)} undecided")
 
 
 def begin(path: Path, axis: str) -> dict[str, np.ndarray]:
@@ -148,4 +169,4 @@ if __name__ == "__main__":
         if sys.argv[1] == "start":
             compare_beginnings(sys.argv[2] if sys.argv[2:] else "")
         else:
-            {"days": compare_days, "cost": measure_cost}[sys.argv[1]]()
+            {"none": score_unaided, "days": compare_days, "cost": measure_cost}[sys.argv[1]]()

@@ -1,6 +1,6 @@
 """Decoders, dynamic stopping and the verdict on public human EEG, in the folder that BCI_TEST_DATA names.
 
-python -m benchmarks.recordings DECODER|stopping|shuffled
+python -m benchmarks.recordings DECODER|rhythms|stopping|shuffled
 """
 
 import json
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import signal
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 from bci_app import Decision, Event, Marker, Recording, read_recording, train
@@ -31,8 +32,17 @@ def opened(name: str, decoder: str = "auto") -> tuple[Protocol, list[Recording],
     return chosen, *([read_recording(FOLDER / file) for file in task[part]] for part in ("train", "test"))
 
 
+def remove_slow_waves(recording: Recording) -> Recording:
+    """The response to a visual cue, and the eyes' movement, lie below 7 Hz."""
+    high_pass = signal.butter(6, 7, "high", fs=recording.rate_hz, output="sos")
+    return replace(recording, samples=signal.sosfiltfilt(high_pass, recording.samples, axis=0).astype(np.float32))
+
+
 def accuracy(name: str, decoder: str) -> float:
-    chosen, calibration, tests = opened(name, decoder)
+    chosen, calibration, tests = opened(name, "auto" if decoder == "rhythms" else decoder)
+    if decoder == "rhythms":
+        calibration = list(map(remove_slow_waves, calibration))
+        tests = list(map(remove_slow_waves, tests))
     model = train(calibration, chosen)
     outputs = [output for recording in tests for output in replay(recording, model)]
     if chosen.kind == "sustained":
@@ -78,7 +88,7 @@ def main(what: str) -> None:
         if what == "shuffled":
             passed = Parallel(-1)(delayed(passes_when_shuffled)(name, seed) for name in names for seed in range(15))
             print(f"{kind}: above chance in {sum(passed)} of {len(passed)} shuffles")
-        elif what == "auto" or (what == "fft-lda") == (kind == "sustained"):
+        elif what == "auto" or (what in ("fft-lda", "rhythms")) == (kind == "sustained"):
             scores = Parallel(-1)(delayed(accuracy)(name, what) for name in names)
             print(f"{kind}: mean {np.mean(scores):.3f};", *(f"{n} {s:.3f}" for n, s in zip(names, scores)))
 

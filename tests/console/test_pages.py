@@ -58,7 +58,7 @@ def test_old_traces_leave_the_screen_when_the_eeg_ends(qtbot, signals):
     def count_coloured_pixels():
         qtbot.wait(50)
         on_screen = signals.screen().grabWindow(signals.winId()).toImage()  # grab() would paint afresh
-        return sum(on_screen.pixelColor(300, row).saturation() > 30 for row in range(on_screen.height()))
+        return sum(on_screen.pixelColor(300, row).saturation() > 30 for row in range(350))  # above the text
 
     signals.draw(make_recent(), [])
     assert count_coloured_pixels() > 20
