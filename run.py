@@ -169,6 +169,7 @@ def main(arguments: "list[str]") -> None:
         system_packages(TO_TEST, needed=True)
         set_up(set(EXTRAS))
         os.chdir(ROOT)
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the tests' many processes compiles all anew
         hand_over(["-m", "pytest", *IN_PARALLEL, *rest])
     extras = set(rest) if command == ["install"] else set()
     if extras - set(EXTRAS):

@@ -26,8 +26,8 @@ LONGEST_FILES = (
     "test_first_day.py",
     "test_evaluate.py",
     "test_no_calibration.py",
-    "test_ways_of_stopping.py",
     "test_faults.py",
+    "test_ways_of_stopping.py",
     "test_real_parts.py",
     "test_writing.py",
     "test_console.py",
@@ -67,7 +67,7 @@ def jack():
     """A four-channel card named "system", behind real PortAudio."""
     if sys.platform != "linux":
         pytest.skip("the JACK dummy card is set up for Linux")
-    with support.jack_server():
+    with support.ahead_of_other_tests(), support.jack_server():
         yield
 
 

@@ -111,7 +111,7 @@ def listen_to(name):
 
 @contextmanager
 def ahead_of_other_tests():
-    """Where allowed, this thread and all that it starts get the processor first, so that pulses are not late."""
+    """Where allowed, this thread and all that it starts get the processor first, so that no pulse or sound is late."""
     usual = os.getpriority(os.PRIO_PROCESS, 0)
     with suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, 0, -10)

@@ -70,6 +70,7 @@ def test_adjusts_threshold_is_where_two_classes_cross():
 
 
 @pytest.mark.parametrize(("name", "amica"), [("blinks", True), ("blinks2", True), ("blinks", False)])
+@pytest.mark.long
 def test_real_blinks_go_and_alpha_stays(data, monkeypatch, name, amica):
     if amica:
         pytest.importorskip("jamica", reason="the amica extra is not installed")
@@ -106,9 +107,9 @@ def test_real_blinks_go_and_alpha_stays(data, monkeypatch, name, amica):
     assert height(after) < 0.3 * height(before) and alpha(after) == pytest.approx(alpha(before), rel=0.1)
 
 
+@pytest.mark.long
 def test_the_cleaning_goes_into_a_model_and_works_online(attention, tmp_path, monkeypatch):
     fit, sizes = cleaning.fit_cleaning, []
-    monkeypatch.setattr(cleaning, "find_spec", lambda name: None)  # infomax is quicker, and real blinks test AMICA
     monkeypatch.setattr(cleaning, "fit_cleaning", lambda x, *a, **k: sizes.append(len(x)) or fit(x, *a, 40, **k))
     verdict = bci("train", attention.session.folder, "--clean", "--output", "clean", "--json")
     model = load_model("clean")

@@ -68,6 +68,7 @@ def test_recentring_restores_a_model_of_another_day():
     assert undecided(True) <= 3 < undecided(False)
 
 
+@pytest.mark.long
 def test_a_short_calibration_can_be_pooled_with_an_earlier_one(attention, tmp_path):
     short = protocol("attention-audio", blocks=1, trials_per_cue=2, familiarise=False)
     pooled = sessions.calibrate(short, "P1", setup(tmp_path), 5, [attention.session.folder]).model
@@ -101,6 +102,7 @@ def test_stopping_ends_sustained_trials_early(attention, tmp_path):
     assert len(decided) > 5 and np.mean(decided) >= 0.85
 
 
+@pytest.mark.long
 def test_someone_who_does_not_attend_makes_few_selections(tmp_path):
     model = calibrated(protocol("fingers"), tmp_path).model
     changes = {"online_blocks": 4, "break_s": 0, "stopping": {"accuracy": 0.9, "longest_s": 20}}

@@ -49,6 +49,7 @@ def test_training_is_seeded_and_constrained_and_numpy_gives_the_same_scores():
     assert not np.allclose(EegNet(5, seed=1).fit(EPOCHS, LABELS).logits(EPOCHS), fitted.logits(EPOCHS))
 
 
+@pytest.mark.long
 def test_a_pooled_model_learns_and_decodes_without_torch(tmp_path):
     steps, chosen = [], protocol("external-erp", decoding={"decoder": "eegnet", "passes": 15})
     model = train([oddball(0), oddball(1)], chosen, progress=lambda done, total: steps.append(done / total))

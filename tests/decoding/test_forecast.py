@@ -24,6 +24,7 @@ def model():
     return train([oddball(trials=40, size_uv=3)], protocol("external-erp"))
 
 
+@pytest.mark.long
 def test_the_forecast_is_near_what_new_trials_give(model):
     """One calibration's forecast errs either way by chance, so three are averaged."""
     models = [model, *(train([oddball(seed, trials=40, size_uv=3)], protocol("external-erp")) for seed in (2, 3))]

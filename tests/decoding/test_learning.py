@@ -100,6 +100,7 @@ def test_a_model_recovers_from_a_bad_start():
     assert list_choices(decode(today, FIXED, model))[-8:] == list("abcdabcd")
 
 
+@pytest.mark.long
 def test_a_good_model_is_right_from_the_first_trial_and_after_long_restless_sleep():
     replayer = Replayer(train([oddball(trials=16, size_uv=5)], protocol("external-erp")))
     assert count_right(replayer.replay(strip_labels(oddball(1, trials=12, size_uv=5)), FIXED)) >= 11

@@ -161,6 +161,7 @@ def test_a_write_that_fails_stops_the_session_cleanly(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_a_killed_session_keeps_its_trials_and_resumes_to_its_end(tmp_path, seed):
     assert kill_and_resume(tmp_path, seed)
 

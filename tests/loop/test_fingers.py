@@ -31,6 +31,7 @@ def asking(root, operator, **more):
 
 
 @pytest.mark.parametrize("build", [{"channels": ("Fz", "C3", "Cz", "C4"), "rate_hz": 1000.0}, {}], ids=["paper", "cap"])
+@pytest.mark.long
 def test_calibration_and_free_choice(tmp_path, build):
     first = calibrated(protocol("fingers", decoding={"decoder": "swlda"}), tmp_path, attention=5, **build)
     assert first.model.verdict["above_chance"] and [r.response.expected for r in records(first.session)] == ["18"] * 4

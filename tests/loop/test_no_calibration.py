@@ -14,6 +14,7 @@ def list_outcomes(decisions):
     return [(decision["choice"], decision["probabilities"]) for decision in decisions]
 
 
+@pytest.mark.long
 def test_a_session_replays_to_its_decisions_and_leaves_a_model_for_the_next(tmp_path):
     (tmp_path / "quick.toml").write_text(QUICK)
     common = ("--participant", "P1", "--fast", "--attention", 3, "--seed", 1)
@@ -50,6 +51,7 @@ def test_a_resumed_session_goes_on_from_what_was_learned(tmp_path):
 
 
 @pytest.mark.parametrize("delay_s", [0.0, 0.1])
+@pytest.mark.long
 def test_the_pulses_own_artefacts_select_nothing_and_leave_no_model(tmp_path, delay_s):
     chosen = protocol("fingers", interval_s=0.5, online_blocks=2, break_s=0, stopping={"accuracy": 0.9})
     outcome = sessions.online(

@@ -30,6 +30,7 @@ def test_a_session_decodes_again_to_its_live_decisions(attention, tmp_path, chan
     assert np.mean(likeliest) > chance_level(12, 3)
 
 
+@pytest.mark.long
 def test_a_participant_who_does_not_attend_scores_at_chance(attention, tmp_path):
     idle = calibrated(protocol("attention-audio", familiarise=False), tmp_path, attention=0).model.verdict
     assert not idle["above_chance"] and "Do not go online" in idle["advice"]

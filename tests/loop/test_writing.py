@@ -98,6 +98,7 @@ def test_the_prior_is_part_of_each_decision(model, tmp_path):
     assert list(first["probabilities"].values()) == pytest.approx(odds / np.sum(odds))
 
 
+@pytest.mark.long
 def test_resting_writes_nothing(model, tmp_path):
     outcome = sessions.write(model, "P1", setup(tmp_path, attention=0, operator=after(25, "enough")), VOICES, seed=1)
     assert len(read_steps(outcome.session.recordings())) >= 25

@@ -108,6 +108,7 @@ def test_a_model_keeps_its_stimuli_under_a_newer_protocol_and_the_report_marks_t
     assert "at 37.5, 43.3 Hz" in write_report(session).read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_the_verdict_warns_of_the_key_unless_the_calibration_is_for_free_use(attention, tmp_path):
     assert any("hand getting ready" in warning for warning in attention.model.verdict["warnings"])
     operator = Scripted()

@@ -8,6 +8,7 @@ from bci_app.study import tasks
 from tests.figures import pick, read_tsv
 from tests.support import bci, oddball, save_csv
 
+pytestmark = pytest.mark.long
 ICA = "ICA: AMICA" if find_spec("jamica") else "extended infomax"
 QUICK = ("--repeats", 3, "--ica-iterations", 10, "--permutations", 2000, "--json")
 

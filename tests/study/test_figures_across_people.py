@@ -10,6 +10,7 @@ from scipy import stats
 from tests.figures import compute_bits, compute_chance_level, enumerate_sign_flips, evaluate, pick, read_table, read_tsv
 from tests.planted import Planted, cue_sides
 
+pytestmark = pytest.mark.long
 CONDITIONS = ("audio", "mixed", "tactile")
 METHODS = pytest.mark.parametrize("method", ["fft-lda", "published chain"])
 STIMULATION_S = 3.6

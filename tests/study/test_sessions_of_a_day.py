@@ -6,6 +6,7 @@ import pytest
 from tests.figures import compute_bits, evaluate, pick, read_page
 from tests.planted import FINGERS, RATE_HZ, Planted, cue_sides, make_bump, plant_sides
 
+pytestmark = pytest.mark.long
 P300 = make_bump(np.arange(0, 0.8, 1 / RATE_HZ), 0.36, 0.05)
 FINGERS_FILE = 'extends = "fingers"'
 
