@@ -47,7 +47,7 @@ _TITLES = {
     "bits_stimulation": "Bits/min of stimulation",
     "bits_wall": "Bits/min on the wall clock",
     "theirs": "The paper's own",
-    "accuracy_sd": "SD",
+    "accuracy_sd": "SD of accuracy",
     "behaviour_sd": "SD",
     "best_bits_epoch": "Best bits/min per epoch",
     "p_t_test": "p, paired t test",
