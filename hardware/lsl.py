@@ -26,8 +26,14 @@ _LOOPBACK = {
         "MachineAddresses": "{127.0.0.1}",
         "Interfaces": "{127.0.0.1}",
     },
-    # A query to the shared port reaches one outlet only. The rest hear the next, which would wait half a second.
-    "tuning": {"MulticastMinRTT": "0.05", "UnicastMinRTT": "0.1"},
+    "tuning": {
+        # A query to the shared port reaches one outlet only. The rest hear the next, which would wait half a second.
+        "MulticastMinRTT": "0.05",
+        "UnicastMinRTT": "0.1",
+        # Each query holds a port of the outlets' range for this long. At the usual 3 and 5 s, queries fill that range.
+        "MulticastMaxRTT": "0.5",
+        "UnicastMaxRTT": "1.0",
+    },
     "log": {"level": "-3"},
     "lab": {"KnownPeers": "{127.0.0.1}"},
 }

@@ -1,7 +1,9 @@
 import subprocess
 import sys
+import time
 
 import numpy as np
+import psutil
 import pytest
 
 from hardware import lsl
@@ -65,3 +67,15 @@ def test_the_scope_is_this_machine_unless_it_is_opened():
 def test_one_short_look_sees_every_stream():
     outlets = {name: lsl.TextOutlet(name, "Markers") for name in ("one", "two", "three")}
     assert set(outlets) <= {info.name() for info in lsl.visible_streams(0.3)}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Wine does not list the sockets of a process")
+def test_a_standing_look_leaves_the_ports_free_for_new_outlets():
+    """A console and its session keep about six. If they hold the whole range, no new stream can be found."""
+    script = "from hardware import lsl; look = lsl.library().ContinuousResolver(); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as looker:
+        looker.stdout.readline()
+        time.sleep(4)
+        ports = [one.laddr.port for one in psutil.Process(looker.pid).net_connections("udp")]
+        looker.communicate(b"\n")
+    assert 1 <= len([port for port in ports if 16572 <= port < 16572 + 96]) <= 5
