@@ -17,6 +17,7 @@ def intention(tmp_path_factory):
     return calibrated(protocol("intention", blocks=4), tmp_path_factory.mktemp("intention"), attention=8)
 
 
+@pytest.mark.long
 def test_checks_are_scored_and_never_trained_on(intention):
     checks = [record for record in records(intention.session) if record.condition == "check"]
     noticed = sum(record.response.answer == "missing" for record in checks)

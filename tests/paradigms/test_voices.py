@@ -61,6 +61,7 @@ def test_calibration_and_online(tmp_path):
     assert np.mean([attempt.stimulation_s for attempt in attempts]) < 8
 
 
+@pytest.mark.long
 def test_a_shorter_interval_gives_a_smaller_simulated_p300(tmp_path):
     def measure_auc(interval_s):
         chosen = protocol("voices", interval_s=interval_s, blocks=1, repetitions=10)

@@ -9,6 +9,8 @@ from tests.figures import compute_bits, compute_chance_level, evaluate, read_pag
 from tests.planted import FINGERS, RATE_HZ, Planted, make_bump, plant_fingers
 from tests.support import bci
 
+
+pytestmark = pytest.mark.long
 PROTOCOL = """extends = "fingers"
 repetitions = 3
 cue_s = 0.5

@@ -32,6 +32,7 @@ def test_attention_lapses_in_its_share_of_the_trials(traits, share):
     assert np.mean(np.array(sizes) == 0) == pytest.approx(share, abs=0.03)
 
 
+@pytest.mark.long
 def test_the_day_reaches_the_eeg_from_the_command(tmp_path):
     sizes = []
     for day in (0, 1):

@@ -82,6 +82,7 @@ def test_an_export_reads_back_to_the_same_decisions(exported, tmp_path):
     assert None in [decision["choice"] for decision in live]  # the trial with the gap
 
 
+@pytest.mark.long
 def test_an_export_trains_and_evaluates_without_a_protocol(attention):
     bci("export", attention.session.folder, "--bids", "one")
     assert bci("train", "one", "--output", "model", "--json")["conditions"] == attention.model.verdict["conditions"]

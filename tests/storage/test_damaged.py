@@ -79,6 +79,7 @@ def places(node, path=()):
 
 @settings(max_examples=300)
 @given(st.data(), st.sampled_from([None, -1, 0, 1e300, 10**9, float("nan"), "x", [], {}, [1e9, 1e9], {"array": 0}]))
+@pytest.mark.long
 def test_a_fuzzed_model_is_refused_or_decodes(data, value):
     with zipfile.ZipFile(MODEL) as archive, zipfile.ZipFile("fuzzed", "w") as fuzzed:
         parent = description = json.loads(archive.read("model.json"))

@@ -59,6 +59,7 @@ def cleaned(blinking):
     return evaluate(root, "--decoder", "fft-lda", "--ica-iterations", 30)
 
 
+@pytest.mark.long
 def test_the_blink_is_the_component_that_is_removed(cleaned):
     (cleaning,) = cleaned["cleaning"]
     blink_map = [BLINK_UV.get(channel, 0.0) for channel in cleaning["channels"]]

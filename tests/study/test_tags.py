@@ -36,6 +36,7 @@ def test_five_microvolts_at_the_tags_rate_are_decoded_and_reported(tmp_path):
     assert read_table(session, "Response to the tags", "p, target differs")["fm"]["p, target differs"] == "< 0.001"
 
 
+@pytest.mark.long
 def test_the_simulator_plants_the_response_at_each_tags_own_rate(tmp_path):
     text = 'extends = "intention"\ntags = ["raw", "am"]\nblocks = 1\ntrials_per_tag = 16\ntagging.am_hz = 42\ncue_s = 0'
     (tmp_path / "p.toml").write_text(text)
