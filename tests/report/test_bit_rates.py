@@ -9,7 +9,6 @@ from tests.figures import compute_bits, compute_chance_level, evaluate, read_pag
 from tests.planted import FINGERS, RATE_HZ, Planted, make_bump, plant_fingers
 from tests.support import bci
 
-
 pytestmark = pytest.mark.long
 PROTOCOL = """extends = "fingers"
 repetitions = 3

@@ -7,7 +7,6 @@ from tests.figures import evaluate, pick, read_table
 from tests.planted import RATE_HZ, make_ripple, plant_fingers
 from tests.support import bci
 
-
 pytestmark = pytest.mark.long
 FINGERS = 'extends = "fingers"'
 BLIND_AUC = 0.7  # guessing stays below this on 32 targets among 128 pulses

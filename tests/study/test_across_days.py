@@ -6,7 +6,6 @@ import pytest
 from tests.figures import evaluate, pick
 from tests.planted import RATE_HZ, cue_sides, make_bump, plant_fingers, plant_sides
 
-
 pytestmark = pytest.mark.long
 ATTENTION = 'extends = "attention-audio"'
 

@@ -7,7 +7,6 @@ from tests.figures import evaluate, pick
 from tests.planted import RATE_HZ, Planted, make_bump
 from tests.support import bci
 
-
 pytestmark = pytest.mark.long
 RESPONSE = make_bump(np.arange(0, 0.8, 1 / RATE_HZ), 0.36, 0.05)
 TRIALS = 20
