@@ -10,8 +10,7 @@ from bci_app.storage.session import Session, find_sessions
 from tests.support import bci, protocol, records, running
 
 PROTOCOLS = (
-    'extends = "attention-audio"\nblocks = 2\ntrials_per_cue = 3\nfamiliarise = false\n'
-    '[decoding]\ndecoder = "fft-lda"\n',
+    'extends = "attention-audio"\nblocks = 2\ntrials_per_cue = 3\nfamiliarise = false\n',
     'extends = "fingers"\nrepetitions = 6\nblocks = 2\nbreak_s = 5\n',
     'extends = "intention"\nblocks = 2\ntags = ["raw", "fm"]\n',
 )

@@ -13,7 +13,6 @@ from bci_app.common.rig import Rig
 from bci_app.loop.attempt import AttemptRunner
 from bci_app.loop.safety.switch import Switch
 from bci_app.loop.threads import BackgroundThreads
-from bci_app.paradigms.catalogue import with_overrides
 from bci_app.storage.session import Session, find_sessions
 from bci_app.storage.xdf_writer import XdfWriter
 from bci_app.workflows import sessions
@@ -36,7 +35,6 @@ from tests.support import (
 
 SHORT = {"trials_per_cue": 2}
 CALIBRATION = protocol("attention-audio", blocks=1, trials_per_cue=4, familiarise=False)
-QUICK_TO_TRAIN = with_overrides(CALIBRATION, decoding={"decoder": "fft-lda"})
 
 
 def only_session(root):
@@ -62,8 +60,7 @@ def test_a_damaged_trial_is_marked_never_used_and_repeated(attention, tmp_path, 
     assert [(trial.trial, trial.status) for trial in rest] == [(number, "done") for number in range(1, 7)]
     again = bci("decode", session.folder, "--model", session.model_path, "--json")["decisions"]
     assert [decision["choice"] for decision in again] == [None, *(trial.choice for trial in rest)]
-    chosen = CALIBRATION if "Pz" in fault or "Cz" in fault else QUICK_TO_TRAIN  # auto can rebuild a channel
-    verdict = calibrated(chosen, tmp_path, faults=[fault]).model.verdict
+    verdict = calibrated(CALIBRATION, tmp_path, faults=[fault]).model.verdict
     assert verdict["conditions"]["audio"]["trials"] == 12 and sum(verdict["lost"].values()) == 1
 
 
@@ -133,7 +130,7 @@ def test_no_stimulus_comes_before_samples_are_on_disk_with_room_for_the_rest(
 ):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=free_mb * 2**20))
     with pytest.raises(BciError, match=cause):
-        calibrated(QUICK_TO_TRAIN, tmp_path, faults=faults)
+        calibrated(CALIBRATION, tmp_path, faults=faults)
     assert not only_session(tmp_path).recordings()[0].markers
     monkeypatch.undo()
     assert sessions.resume(only_session(tmp_path), setup(tmp_path)).model.verdict["conditions"]["audio"]["trials"] == 12
@@ -150,7 +147,7 @@ def test_a_write_that_fails_stops_the_session_cleanly(tmp_path):
     resource = pytest.importorskip("resource", reason="only POSIX can limit the size of a child's files")
     (tmp_path / "short.toml").write_text('extends = "attention-audio"\nblocks = 1\nfamiliarise = false\n')
     done = subprocess.run(
-        [*BCI, "calibrate", "short.toml", "--participant", "P1", "--fast", "--decoder", "fft-lda"],
+        [*BCI, "calibrate", "short.toml", "--participant", "P1", "--fast"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3 * 2**20,) * 2),
         capture_output=True,
         text=True,
