@@ -157,6 +157,7 @@ class Day:
 
     def _estimate_sessions(self) -> dict[Step, str]:
         protocol = with_overrides(self.protocol, feedback={"eyes_free": self._choices.eyes_free or None})
+        protocol = with_overrides(protocol, stopping={"longest_s": self._choices.longest_s})
         protocol = fit_to_rig(protocol, self.rig)
         accuracy = self._choices.accuracy
         stops = accuracy != "0" if accuracy else protocol.stopping.is_adaptive

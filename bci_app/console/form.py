@@ -18,6 +18,7 @@ _RULES = {
     "at their full length": "0",
     **{f"when {percent} % sure": f"0.{percent}" for percent in (80, 90, 95, 99)},
 }
+_LONGEST = {"as in the protocol": None, **{f"{seconds} seconds": seconds for seconds in (10, 15, 20, 30, 45, 60, 90)}}
 
 
 class Form(QWidget):
@@ -36,6 +37,8 @@ class Form(QWidget):
         self.choose_protocol(choices.protocol)
         self.rule = Choice("End trials", _RULES)
         self.rule.choose(choices.accuracy)
+        self.longest = Choice("Longest trial", _LONGEST)
+        self.longest.choose(choices.longest_s)
         self.eyes_free = QCheckBox("Eyes-free: spoken cues, and no keys")
         self.free = QCheckBox("Free choice: no cues, and no score")
         self.no_calibration = QCheckBox("No calibration: learn from the first trial")
@@ -45,8 +48,10 @@ class Form(QWidget):
         self._boxes = (self.eyes_free, self.free, self.no_calibration, self.learn, self.confirm_only)
         self._lay_out()
         self.participant.editTextChanged.connect(lambda text: on_participant())
-        for edited in (self.protocol.activated, self.rule.activated, *(box.clicked for box in self._boxes)):
-            edited.connect(lambda value: on_change())
+        for choice in (self.protocol, self.rule, self.longest):
+            choice.activated.connect(lambda index: on_change())
+        for box in self._boxes:
+            box.clicked.connect(lambda is_checked: on_change())
 
     def _lay_out(self) -> None:
         layout = QFormLayout(self)
@@ -54,6 +59,7 @@ class Form(QWidget):
         layout.addRow("Participant", make_row(self.participant, make_button("New", self._enter_new_code), grows=0))
         layout.addRow("Protocol", make_row(self.protocol, make_button("File\u2026", self._browse), grows=0))
         layout.addRow("End trials", self.rule)
+        layout.addRow("Longest trial", self.longest)
         for box in self._boxes:
             layout.addRow(box)
 
@@ -100,6 +106,7 @@ class Form(QWidget):
             participant=self.participant.currentText().strip(),
             protocol=self.protocol.value,
             accuracy=self.rule.value,
+            longest_s=self.longest.value,
             eyes_free=self.eyes_free.isChecked(),
             free=self.free.isChecked(),
             no_calibration=self.no_calibration.isChecked(),

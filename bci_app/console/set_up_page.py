@@ -13,7 +13,7 @@ from bci_app.common.rig import Rig, load_rig
 from bci_app.common.rig_file import update_rig, write_first_rig
 from bci_app.common.settings import Table
 from bci_app.console.rig_fields import RigFields
-from bci_app.console.widgets import make_button, make_label, make_row, set_look
+from bci_app.console.widgets import ask_for_file, make_button, make_label, make_row, set_look
 from bci_app.workflows.survey import Survey
 
 _NOTHING = Survey([], [], [], [])
@@ -46,7 +46,7 @@ class SetUpPage(QWidget):
     def __init__(self, path: Path, on_saved: Callable[[], None], try_part: Callable[[list[str]], None]) -> None:
         super().__init__()
         self.fields = RigFields()
-        self._path = path
+        self.path = path
         self._on_saved = on_saved
         self._try_part = try_part
         self._survey = _NOTHING
@@ -56,6 +56,7 @@ class SetUpPage(QWidget):
         self.message = make_label("")
         self.save_button = make_button("Save", self.save)
         self._again = make_button("Look again", self.look)
+        self.other_button = make_button("Use another file\u2026", self._choose_file)
         self._groups = QWidget()
         set_look(self.save_button, next=True)
         self.fields.network.clicked.connect(lambda: self.look())
@@ -116,20 +117,35 @@ class SetUpPage(QWidget):
         scrolling.setWidget(self._groups)
         layout = QVBoxLayout(self)
         layout.addWidget(scrolling)
-        layout.addLayout(make_row(self.message, self._again, self.save_button, grows=0))
+        layout.addLayout(make_row(self.message, self.other_button, self._again, self.save_button, grows=0))
 
     def _load(self) -> Rig:
-        return load_rig(self._path) if self._path.exists() else Rig()
+        return load_rig(self.path) if self.path.exists() else Rig()
 
     def reload(self) -> None:
         """Show what the file says. Without one, what is chosen stays."""
-        if self._has_looked and not self._path.exists():
+        if self._has_looked and not self.path.exists():
             return
         try:
             self.fields.fill(self._load(), self._survey)
         except BciError as error:
             self.fields.fill(Rig(), self._survey)
             self.message.setText(str(error))
+
+    def _choose_file(self) -> None:
+        """A lab may keep one for each room or amplifier."""
+        chosen = ask_for_file(self, "Choose a set-up", "Set-ups (*.toml)")
+        if not chosen:
+            return
+        try:
+            load_rig(Path(chosen))
+        except BciError as error:
+            self.message.setText(f"The set-up is still {self.path}. {error}")
+            return
+        self.path = Path(chosen)
+        self.reload()
+        self.message.setText(f"The set-up is now {self.path}, until the console is closed.")
+        self._on_saved()
 
     def look_once(self) -> None:
         if not self._has_looked:
@@ -147,7 +163,7 @@ class SetUpPage(QWidget):
         self._finder.waitForFinished()
 
     def _set_busy(self, *, is_busy: bool) -> None:
-        for widget in (self._groups, self._again, self.save_button):
+        for widget in (self._groups, self.other_button, self._again, self.save_button):
             widget.setEnabled(not is_busy)
 
     def _take_survey(self) -> None:
@@ -163,10 +179,10 @@ class SetUpPage(QWidget):
             errors = self._finder.readAllStandardError().data().decode(errors="replace").strip()
             self.message.setText(f"The search for devices failed. {errors[-300:]}")
             return
-        if not self._path.exists() and self._survey is _NOTHING:
+        if not self.path.exists() and self._survey is _NOTHING:
             rig = rig.with_overrides(display={"screen": min(len(survey.monitors), 2)})
         self._survey = survey
-        self.fields.fill(rig if self._path.exists() else _guess(rig, survey), survey)
+        self.fields.fill(rig if self.path.exists() else _guess(rig, survey), survey)
         advice = "" if survey.amplifiers else "No amplifier was found. Start its streamer, and look again. "
         self.message.setText(f"{advice}Trying a part also saves the set-up. Trying the port sends no pulse.")
 
@@ -175,14 +191,14 @@ class SetUpPage(QWidget):
         try:
             old = self._load()
             changes = _find_changes(old.model_dump(mode="json"), self.fields.read())
-            if not self._path.exists():
-                write_first_rig(self._path, old.with_overrides(**changes), self._survey.describe())
+            if not self.path.exists():
+                write_first_rig(self.path, old.with_overrides(**changes), self._survey.describe())
             elif changes:
-                update_rig(self._path, **changes)
+                update_rig(self.path, **changes)
         except BciError as error:
             self.message.setText(f"Not saved. {error}")
             return False
-        self.message.setText(f"Saved in {self._path}.")
+        self.message.setText(f"Saved in {self.path}.")
         self._on_saved()
         return True
 

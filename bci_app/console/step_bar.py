@@ -28,7 +28,10 @@ class StepBar(QWidget):
             button.setText(f"{TITLES[step]}{tick}\n{day.durations.get(step, '')}".strip())
             button.setToolTip(self._obstacles[step])
             button.setVisible(day.applies(step))
-            set_look(button, next=step is day.next_step)
+
+    def emphasise(self, chosen: Step | None) -> None:
+        for step, button in self.buttons.items():
+            set_look(button, next=step is chosen)
 
     def allow(self, steps: Collection[Step]) -> None:
         for step, button in self.buttons.items():

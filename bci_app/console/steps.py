@@ -52,6 +52,7 @@ class Choices:
     no_calibration: bool = False
     learn: bool = False
     accuracy: str = ""  # as for --accuracy; empty leaves the protocol's rule
+    longest_s: float | None = None  # of a trial; None leaves the protocol's
     confirm_only: bool = False
     writing: WritingChoices = field(default_factory=WritingChoices)
     more: dict[str, list[str]] = field(default_factory=dict)  # further arguments, by step
@@ -72,6 +73,8 @@ class Choices:
         words += [flag for flag, is_set in self._list_flags(step).items() if is_set]
         if step in (Step.ONLINE, Step.WRITE) and self.accuracy:
             words.append(f"--accuracy={self.accuracy}")
+        if step in (Step.ONLINE, Step.WRITE) and self.longest_s:
+            words.append(f"--longest={self.longest_s:g}")
         if step is Step.WRITE:
             words += self.writing.list_options()
         more = self.more.get(step, [])

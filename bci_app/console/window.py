@@ -137,6 +137,7 @@ class Console(QWidget):
             self._plan_day()
         self.feed.settings = self.day.rig.eeg
         self.steps.display(self.day)
+        self.steps.emphasise(self.day.next_step)
 
     def _take_participant(self) -> None:
         """They go on with the protocol that they had last."""
@@ -156,6 +157,7 @@ class Console(QWidget):
                 self.form.participant.setEditText(code)
 
     def _take_new_rig(self) -> None:
+        self._given = replace(self._given, rig=str(self.set_up.path))
         self._checked_for.clear()
         self._plan_day()
         if (self._given.network or self.day.rig.lsl.network) != self.feed.network:
@@ -305,6 +307,7 @@ class Console(QWidget):
         is_idle = not is_ours and not watched
         is_abandoned = watched is not None and watched.is_abandoned
         allowed = [Step.RESUME] if is_abandoned else []
+        self.steps.emphasise(self._running if is_ours else self.day.next_step)
         self.steps.allow(list(Step) if is_idle else allowed)
         for page in (self.form, self.history):
             page.setEnabled(is_idle or is_abandoned)

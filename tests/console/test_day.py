@@ -91,13 +91,14 @@ def test_every_choice_reaches_its_command(step):
 
     flags = dict.fromkeys(("free", "eyes_free", "no_calibration", "learn", "confirm_only", "network"), True)
     writing = WritingChoices(copy="--a b", language="de", layout="known", names="n.txt", voice="v.onnx")
-    name, *arguments = Choices("--P", "fingers", "r.toml", accuracy="auto", writing=writing, **flags).arguments(step)
+    choices = Choices("--P", "fingers", "r.toml", accuracy="auto", longest_s=45, writing=writing, **flags)
+    name, *arguments = choices.arguments(step)
     parsed = get_command(app).commands[name].make_context(name, arguments).params
     wanted = {
         Step.CHECK: {"eyes_free": True, "network": True},
         Step.THRESHOLD: {"confirm": True},
         Step.CALIBRATE: {"free": True, "eyes_free": True},
-        Step.ONLINE: {"free": True, "no_calibration": True, "accuracy": "auto", "learn": True},
+        Step.ONLINE: {"free": True, "no_calibration": True, "accuracy": "auto", "learn": True, "longest": 45},
         Step.WRITE: {"copy": "--a b", "language": "de", "layout": "fixed", "read_offers": False, "accuracy": "auto"},
     }
     assert {"participant": "--P", "protocol": "fingers", **wanted[step]}.items() <= parsed.items()

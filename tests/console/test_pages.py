@@ -7,10 +7,11 @@ import pytest
 
 from bci_app.common.markers import stimulus
 from bci_app.common.rig import Eeg, load_rig
+from bci_app.console import set_up_page
 from bci_app.console.feed import Recent
 from bci_app.console.set_up_page import SetUpPage
 from bci_app.console.signals import Signals
-from bci_app.console.steps import Choices
+from bci_app.console.steps import Choices, Step
 from bci_app.console.widgets import RED
 from bci_app.console.window import Console
 from bci_app.formats.impedances import read_impedances
@@ -127,6 +128,30 @@ def test_opening_the_network_reopens_the_console_and_starts_nothing(qtbot, tmp_p
     console.set_up._try(["--only=eeg"])
     assert console.must_reopen
     assert not console.command.running
+
+
+def test_another_rig_file_is_used_for_every_step_unless_it_is_damaged(qtbot, tmp_path, monkeypatch):
+    (tmp_path / "room2.toml").write_text("[eeg]\nmains_hz = 60\n")
+    (tmp_path / "damaged.toml").write_text("[eeg]\nstrem = 1\n")
+    picked = iter(["room2.toml", "damaged.toml"])
+    monkeypatch.setattr(set_up_page, "ask_for_file", lambda *_: next(picked))
+    console = Console(Choices("P1"))
+    qtbot.addWidget(console)
+    for said in ("is now room2.toml", "strem"):
+        console.set_up.other_button.click()
+        assert said in console.set_up.message.text()
+        assert "--rig=room2.toml" in console.choices.arguments(Step.CHECK)
+        assert console.day.rig.eeg.mains_hz == console.set_up.fields.mains.value == 60
+
+
+def test_the_longest_trial_changes_the_command_and_the_time_that_is_foretold(qtbot):
+    console = Console(Choices("P1", simulate=True))
+    qtbot.addWidget(console)
+    before = console.steps.buttons[Step.ONLINE].text()
+    console.form.longest.choose(90)
+    console.form.longest.activated.emit(0)
+    assert "--longest=90" in console.choices.arguments(Step.ONLINE)
+    assert console.steps.buttons[Step.ONLINE].text() != before
 
 
 def test_a_damaged_rig_file_is_named_in_the_window(qtbot, tmp_path):
