@@ -78,7 +78,7 @@ class Voices(Protocol):
     simulated_p300_uv = 9.6  # once it has recovered; set so that shrinkage LDA with stopping gives 5 bits/min
 
     words: tuple[str, ...] = setting(
-        ("red", "tree", "white", "blue", "star", "fish"), "2 to 6, from left to right", min_length=2, max_length=6
+        ("red", "tree", "white", "blue", "door", "hand"), "2 to 6, from left to right", min_length=2, max_length=6
     )
     blocks: int = setting(3, "calibration blocks; each word is the target once a block", ge=1)
     online_blocks: int = setting(2, "", ge=1)
