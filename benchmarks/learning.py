@@ -161,7 +161,8 @@ def measure_cost() -> None:
         began = time.perf_counter()
         learner.learn(options, np.full(6, -np.log(6)))
         costs_ms.append(1000 * (time.perf_counter() - began))
-    print(f"Median {np.median(costs_ms[80:120]):.0f} ms around trial 100, {np.median(costs_ms[-40:]):.0f} ms at 1,000")
+    for name, some_ms in (("81 to 120", costs_ms[80:120]), ("961 to 1,000", costs_ms[-40:])):
+        print(f"Trials {name}: mean {np.mean(some_ms):.0f} ms, longest {max(some_ms):.0f} ms")
 
 
 if __name__ == "__main__":

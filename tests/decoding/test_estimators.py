@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import eigvalsh
+from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
@@ -43,6 +45,22 @@ def test_a_stored_model_decides_as_before(decoder):
     model = train([oddball()], protocol("external-erp", decoding={"decoder": decoder}))
     save_model(model, "model")
     assert testing.decisions(oddball(1), load_model("model")) == testing.decisions(oddball(1), model)
+
+
+def test_few_epochs_give_a_better_covariance_when_it_is_shrunk_to_a_separable_one():
+    random = np.random.default_rng(0)
+    mixing = random.normal(size=(8, 8)) * np.geomspace(1, 0.1, 8)
+
+    def draw(count):
+        return mixing @ lfilter([1], [1, -0.7], random.normal(size=(count, 8, 40)))[..., -12:]
+
+    truth, few = block_toeplitz(draw(20_000), 0), draw(12)
+    errors = [
+        np.linalg.norm(np.log(eigvalsh(block_toeplitz(few, 0, towards_separable=is_shrunk), truth)))
+        for is_shrunk in (False, True)
+    ]
+    assert errors[1] < 0.6 * errors[0]
+    assert block_toeplitz(few, 0, towards_separable=True)[:8, :8] == pytest.approx(block_toeplitz(few, 0)[:8, :8])
 
 
 def test_block_toeplitz_is_the_tapered_covariance_by_lag():

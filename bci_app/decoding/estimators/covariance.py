@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_EIGENVALUE = 1e-30  # rounding can leave one at or below zero
+_SEPARABLE_EPOCHS = 500.0  # with so many epochs, the separable covariance and the full one weigh the same
+_SPATIAL_SHRINKAGE = 1e-4
 
 
 def shrink(covariances: np.ndarray, shrinkage: float) -> np.ndarray:
@@ -76,7 +78,20 @@ def map_to_tangent_space(covariances: np.ndarray, whitener: np.ndarray) -> np.nd
     return logs[..., triangle.rows, triangle.columns] * triangle.factors
 
 
-def block_toeplitz(noise: np.ndarray, shrinkage: float) -> np.ndarray:
+def shrink_to_separable(by_lag: np.ndarray, epoch_count: float) -> np.ndarray:
+    """Move covariances (lags by channels by channels) towards those of EEG whose sources all have one spectrum.
+
+    That is the covariance at lag 0, which comes first, times one autocorrelation. It has far fewer parameters, and so
+    gets the more weight the fewer epochs there are. Unlike the identity, it keeps the weak sources weak.
+    """
+    precision = np.linalg.inv(shrink(by_lag[0], _SPATIAL_SHRINKAGE))
+    autocorrelation = np.einsum("lcd,dc->l", by_lag, precision)
+    autocorrelation /= autocorrelation[0] + 1e-30
+    share = _SEPARABLE_EPOCHS / (_SEPARABLE_EPOCHS + epoch_count)
+    return (1 - share) * by_lag + share * autocorrelation[:, None, None] * by_lag[0]
+
+
+def block_toeplitz(noise: np.ndarray, shrinkage: float, *, towards_separable: bool = False) -> np.ndarray:
     """The covariance of stationary epochs, flattened time first (Sosulski and Tangermann 2022).
 
     `noise` is epochs by channels by times, with the mean response taken out. The result is square, with a block of
@@ -84,13 +99,15 @@ def block_toeplitz(noise: np.ndarray, shrinkage: float) -> np.ndarray:
 
     A block depends only on the lag between its times, and is tapered linearly, so that few epochs suffice to estimate
     it. The taper comes from dividing each lag's sum by all the times, and not by the pairs that have this lag.
-    `shrinkage` times the mean variance is added to the diagonal.
+    `shrinkage` times the mean variance is added to the diagonal. For `towards_separable`, see `shrink_to_separable`.
     """
     epoch_count, channel_count, time_count = noise.shape
     # Padding to twice the length keeps the lags from wrapping round.
     spectra = np.fft.rfft(noise, 2 * time_count).transpose(2, 1, 0)  # frequencies by channels by epochs
     cross_spectra = spectra @ spectra.conj().transpose(0, 2, 1)
     by_lag = np.fft.irfft(cross_spectra, axis=0) / (epoch_count * time_count)  # negative lags count from the end
+    if towards_separable:
+        by_lag = shrink_to_separable(by_lag, epoch_count)
     lags = np.subtract.outer(np.arange(time_count), np.arange(time_count))
     blocks = by_lag[lags]  # times by times by channels by channels
     matrix = blocks.transpose(0, 2, 1, 3).reshape(time_count * channel_count, -1)

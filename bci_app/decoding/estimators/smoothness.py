@@ -39,7 +39,7 @@ def fit_smooth_lda(bins: np.ndarray, truth: np.ndarray, times_s: np.ndarray) -> 
     """
     _, signal_count, bin_count = bins.shape
     means = np.array([bins[truth == label].mean(axis=0) for label in (0, 1)])
-    noise = block_toeplitz(bins - means[truth], _SHRINKAGE)
+    noise = block_toeplitz(bins - means[truth], _SHRINKAGE, towards_separable=True)
     factor = linalg.cho_factor(noise, check_finite=False)
     difference = (means[1] - means[0]).T.ravel()  # time first, like the covariance
     count = 1 / np.sum(1 / np.bincount(truth))

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 RESTING = -1  # the label of a trial without a target; it indexes the last row
-_STAYS = 0.9  # the chance that a person who rests, or attends, does so in the next trial too
-_ATTENDS_AT_FIRST = 0.9
+_STAYS = 0.96  # the chance that a person who rests, or attends, does so in the next trial too
+_ATTENDS_AT_FIRST = 0.96
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,11 @@ class Response:
         widening = 1 + count * self.variances
         means = self.means / widening
         variances = self.variances / widening
-        along_mean = means @ sums.T - 0.5 * np.outer(np.sum(means * self.means, axis=1), counts)
-        in_any_direction = 0.5 * variances @ (sums**2 - counts[:, None] + count).T
-        return along_mean + in_any_direction - 0.5 * np.log(widening).sum(axis=1, keepdims=True)
+        powers = np.einsum("rc,rc->r", means, self.means)
+        along_mean = means @ sums.T - 0.5 * powers[:, None] * counts
+        in_any_direction = variances @ (0.5 * (sums**2 - counts[:, None] + count)).T
+        volumes = widening.prod(axis=1, keepdims=True)  # far quicker than a sum of logarithms, and under 1e250
+        return along_mean + in_any_direction - 0.5 * np.log(volumes)
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,13 @@ class Chains:
                 attends *= 1 - rests_too
         return np.column_stack([ratios + trial.log_priors + np.log(attends)[:, None], np.log(rests)])
 
-    def sweep(self, random: np.random.Generator) -> list[np.ndarray]:
-        """Draw every label anew, and then the sizes. Gives each trial's probabilities, with resting last."""
+    def sweep(self, random: np.random.Generator, latest: int | None = None) -> list[np.ndarray]:
+        """Draw the labels of all trials, or of the `latest`, and then the sizes.
+
+        Gives the probabilities of each of those trials, with resting last.
+        """
         by_trial = []
-        for place in reversed(range(self.labels.shape[1])):
+        for place in range(self.labels.shape[1])[::-1][:latest]:
             self._count_in(place, sign=-1)
             probabilities = softmax(self.weigh_labels(place), axis=1)
             drawn = draw_columns(probabilities, random)
@@ -113,7 +118,7 @@ class Chains:
         columns = []
         for means, variances in zip(self._evidence.prior.means, self._evidence.prior.variances):
             widening = 1 + counts * variances
-            fit = self._sums * means - 0.5 * counts * means**2 + 0.5 * self._sums**2 * variances
+            fit = self._sums * (means + 0.5 * self._sums * variances) - counts * (0.5 * means**2)
             columns.append(np.sum(fit / widening - 0.5 * np.log(widening), axis=1))
         return np.transpose(columns)
 

@@ -17,6 +17,7 @@ _BINS = 25  # roughly
 _ROUND = 6  # neighbouring epochs whose mean is no noise
 _MOST_EPOCHS = 600  # of one trial; later ones are scored, but weigh nothing
 _GROWTH = 1.5  # the space is fitted again inside a trial once the noise's epochs have grown by this factor
+_NEWS = 0.1  # and after a trial, once this share of them has come since the last such fit
 _NOISE_MEMORY = 3000  # epochs
 _ENOUGH_NOISE = 300  # from here on, the EEG of someone who rests is left out of it
 _MEAN_MEMORY = 200
@@ -49,7 +50,9 @@ class Learner:
         self._noise = Noise(*self._shape)
         self._labellings = Labellings(entries)
         self._space: Space | None = None
+        self._space_between_trials: Space | None = None
         self._count_at_fit = 0.0
+        self._count_since_fit = 0.0
         self._seen = _Seen(mean=np.zeros(entries))
         self._begin_trial()
 
@@ -61,10 +64,6 @@ class Learner:
     def forget_trial(self) -> None:
         """It leaves no trace, so it cannot matter how much of a damaged trial had come before the damage showed."""
         self._seen = self._seen_before
-        if self._count_at_fit != self._noise.count:
-            self._space = None
-            self._count_at_fit = 0.0
-            self._fit(self._noise)
         self._begin_trial()
 
     def _begin_trial(self) -> None:
@@ -73,6 +72,8 @@ class Learner:
         self._points: list[np.ndarray] = []  # the vectors in the space, once there is one
         self._options: list[str] = []
         self._trial_noise = Noise(*self._shape)
+        self._count_at_fit = self._noise.count
+        self._move_to(self._space_between_trials)
 
     def take(self, epoch: np.ndarray, option: str | None, model_score: float = 0.0) -> float:
         """Gives the epoch's log-likelihood ratio of target against non-target, by what is known so far."""
@@ -104,15 +105,18 @@ class Learner:
             return None
         self._add_noise(len(self._vectors) % _ROUND)
         if self._space is None:
-            self._fit(self._trial_noise)
+            self._move_to(self._fit(self._trial_noise))
         shares, counts = self._share_out(options)
         trial = self._labellings.add(Contrasts(shares @ np.array(self._vectors), counts, log_priors))
 
         weight = 1 - trial.probabilities[RESTING] if self._noise.count > _ENOUGH_NOISE else 1.0
         fading = min(_NOISE_MEMORY / (self._noise.count + weight * self._trial_noise.count), 1.0)
         self._noise = self._noise.blend(fading, self._trial_noise, fading * weight)
+        self._count_since_fit += weight * self._trial_noise.count
+        if self._count_since_fit >= _NEWS * self._noise.count:
+            self._count_since_fit = 0.0
+            self._space_between_trials = self._fit(self._noise)
         self._begin_trial()
-        self._fit(self._noise)
         return trial
 
     def _keep(self, vector: np.ndarray, option: str) -> None:
@@ -125,20 +129,22 @@ class Learner:
         if len(self._vectors) % _ROUND == 0:
             self._add_noise(_ROUND)
             if self._noise.count + self._trial_noise.count > _GROWTH * self._count_at_fit:
-                self._fit(self._noise.blend(1, self._trial_noise, 1))
+                self._count_at_fit = self._noise.count + self._trial_noise.count
+                self._move_to(self._fit(self._noise.blend(1, self._trial_noise, 1)))
 
     def _add_noise(self, count: int) -> None:
         if count >= 2:
             latest = np.array(self._vectors[-count:])
             self._trial_noise.add_round(latest[:, :-1].reshape(count, *self._shape), latest[:, -1])
 
-    def _fit(self, noise: Noise) -> None:
-        if not noise.count:
-            return
-        self._count_at_fit = noise.count
-        self._space = fit_space(noise, self._prior, self._separation, needs_sign=len(self._seen.options) < 3)
-        self._response = self._labellings.move_to(self._space)
-        self._points = [self._space.project(vector) for vector in self._vectors]
+    def _fit(self, noise: Noise) -> Space:
+        return fit_space(noise, self._prior, self._separation, needs_sign=len(self._seen.options) < 3)
+
+    def _move_to(self, space: Space | None) -> None:
+        self._space = space
+        if space is not None:
+            self._response = self._labellings.move_to(space)
+            self._points = [space.project(vector) for vector in self._vectors]
 
     def _share_out(self, options: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """The weights that make each option's contrast (options by epochs), and the contrasts' counts.

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from bci_app.decoding.estimators.covariance import shrink_to_separable
 from bci_app.decoding.estimators.smoothness import CENTRE_S, make_bell, make_time_prior
 from bci_app.decoding.learning.noise import Noise
 from bci_app.signal.positions import locate_sites
 
 _EXTENT_S = 0.15
 _ELSEWHERE = 0.1
-_SHAPES = 11
-_SOURCE_POWER = 0.6  # 0 would take all electrode patterns as equally likely, and 1 as likely as in the ongoing EEG
+_SHAPES = 14
+_SOURCE_POWER = 0.75  # 0 would take all electrode patterns as equally likely, and 1 as likely as in the ongoing EEG
 _ONE_SIDED = 0.3  # the size of a one-sided pattern against an even one
 # With two options, nothing but the sign tells the target from the other one. So there, and only there, the P300 is
 # expected to be positive, by this many of the prior's standard deviations. A reference electrode can turn it over.
@@ -25,12 +26,10 @@ _PEAK_DEVIATIONS = 2.0
 _PEAK_WIDTH_S = 0.09
 _PEAK_SPREAD = 0.9  # over the head, in radii
 _SHRINKAGE = 0.02
-_FEW_EPOCHS = 8.0  # the shrinkage is greater by this over the number of epochs
 _MOST_SIGNALS = 24
-_MOST_COORDINATES = 200
+_MOST_COORDINATES = 128
 _LEAST_LEVEL = 0.4
 _TARGET_SHARE = 0.2  # of the stimuli, roughly
-_LEFT_BY_MODEL = 0.3  # the prior's size of what a calibrated model misses, against that of a whole response
 _DOUBT_IN_MODEL = 0.5  # the prior's standard deviation of a calibrated model's separation, as a share of it
 
 
@@ -101,9 +100,10 @@ def fit_space(noise: Noise, prior: ResponsePrior, separation: float, *, needs_si
     reduction, powers = _find_signals(by_lag[0])
     bins = len(prior.shapes)
     lags = np.subtract.outer(np.arange(bins), np.arange(bins))
-    blocks = (reduction @ by_lag @ reduction.T)[lags]  # bins by bins by signals by signals
+    of_signals = shrink_to_separable(reduction @ by_lag @ reduction.T, noise.count)
+    blocks = of_signals[lags]  # bins by bins by signals by signals
     covariance = blocks.transpose(2, 0, 3, 1).reshape(len(reduction) * bins, -1)
-    covariance[np.diag_indices_from(covariance)] += _SHRINKAGE + _FEW_EPOCHS / noise.count
+    covariance[np.diag_indices_from(covariance)] += _SHRINKAGE
     root = linalg.cholesky(covariance, lower=True, check_finite=False)
 
     patterns = np.linalg.pinv(reduction)  # channels by signals
@@ -140,6 +140,6 @@ def _add_model(space: Space, noise: Noise, separation: float) -> Space:
     return Space(
         filters=filters,
         means=np.append(0 * space.means, separation),
-        variances=np.append(_LEFT_BY_MODEL * space.variances, (_DOUBT_IN_MODEL * separation) ** 2),
+        variances=np.append(space.variances, (_DOUBT_IN_MODEL * separation) ** 2),
         is_model=np.append(space.is_model, True),
     )
