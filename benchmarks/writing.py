@@ -15,15 +15,16 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.special import softmax
+from scipy.special import logit, softmax
 
 from bci_app import Event, Speller, read_recording, train
+from bci_app.common.markers import USUAL_RESTING
 from bci_app.decoding.replay import replay
 from bci_app.loop.status import Status
 from bci_app.storage.texts import read_steps, sum_up
 from bci_app.workflows import sessions
 from bci_app.workflows.live_voice import open_voice
-from bci_app.writing.conversation import Conversation
+from bci_app.writing.conversation import Conversation, Leaning
 from tests.support import Scripted, protocol, setup
 from tests.unlabelled import cut_speller
 
@@ -102,10 +103,13 @@ def copy_with_scores(targets: np.ndarray, others: np.ndarray, layout: dict) -> t
                 scores = random.choice(others, (voices.repetitions, 6))
                 scores[:, conversation.find_option_towards(goal)] = random.choice(targets, voices.repetitions)
                 evidence = np.cumsum(scores, axis=0) + np.log(turn.priors)
-                is_sure = softmax(np.pad(evidence, ((0, 0), (0, 1))), axis=1)[:, :6].max(axis=1) >= 0.9
+                resting = np.full(len(evidence), logit(turn.resting or USUAL_RESTING))
+                posteriors = softmax(np.column_stack([evidence, resting]), axis=1)
+                is_sure = posteriors[:, :-1].max(axis=1) >= 0.9
                 last = int(is_sure.argmax()) if is_sure.any() else len(evidence) - 1
                 choice = int(evidence[last].argmax()) if is_sure.any() else None
-                reply = conversation.take(choice, softmax(evidence[last]).tolist())
+                leaning = None if is_sure.any() else Leaning(tuple(softmax(evidence[last])), posteriors[last, -1])
+                reply = conversation.take(choice, leaning)
                 seconds += 6 * voices.interval_s * (last + 1) + SILENT_S + speak_s(reply.spoken)
                 if conversation.speller.text == goal:
                     break

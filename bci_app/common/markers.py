@@ -8,6 +8,7 @@ from bci_app.common.errors import BciError
 
 TARGET = "target"
 NONTARGET = "nontarget"
+USUAL_RESTING = 0.5  # the probability that no option of a trial is attended, unless a marker gives another
 _LABELS = {TARGET: True, NONTARGET: False}
 _ESCAPES = (("%", "%25"), ("/", "%2F"), ("\0", "%00"))
 
@@ -21,6 +22,7 @@ class Verb(StrEnum):
     CONDITION = "condition"
     OPTIONS = "options"
     PRIOR = "prior"  # how likely each of the options is beforehand
+    RESTING = "resting"  # how likely it is beforehand that no option is attended
     CUE = "cue"
     CHECK = "check"  # the trial is an attention check
     WORD = "word"  # a spoken word starts

@@ -171,5 +171,6 @@ class _Judge:
             target=trial.target,
             began=trial.began,
             withheld=withheld,
+            resting=tally.estimate_resting() if withheld else None,
         )
         self._outputs.append(self._decision)

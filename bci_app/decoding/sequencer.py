@@ -16,7 +16,7 @@ from typing import Protocol as Interface
 import numpy as np
 
 from bci_app.common import limits
-from bci_app.common.markers import Marker, MarkerMap, Meaning, Verb, parse
+from bci_app.common.markers import USUAL_RESTING, Marker, MarkerMap, Meaning, Verb, parse
 from bci_app.paradigms.protocol import Protocol
 from bci_app.signal.cutter import Cutter, Damage, Window
 from bci_app.signal.stamps import find_jumps
@@ -41,6 +41,7 @@ class OpenTrial:
     condition: str = ""
     options: list[str] = field(default_factory=list)
     priors: tuple[float, ...] = ()  # of the options; empty if they are equally likely
+    resting: float = USUAL_RESTING  # the probability, beforehand, that no option is attended
     target: str | None = None
     is_check: bool = False
     cut_short: bool = False
@@ -232,6 +233,8 @@ class Sequencer(ABC):
                 trial.options = list(dict.fromkeys(meaning.words))[: limits.OPTIONS]
             case Verb.PRIOR:
                 trial.priors = _parse_priors(meaning.words)
+            case Verb.RESTING:
+                trial.resting = _parse_resting(meaning.words)
             case Verb.CHECK:
                 trial.is_check = True
             case Verb.END:
@@ -258,3 +261,8 @@ def _parse_priors(words: Sequence[str]) -> tuple[float, ...]:
     except ValueError:
         return ()
     return priors if all(0 < prior <= 1 for prior in priors) else ()
+
+
+def _parse_resting(words: Sequence[str]) -> float:
+    probabilities = _parse_priors(words)
+    return probabilities[0] if len(probabilities) == 1 and probabilities[0] < 1 else USUAL_RESTING

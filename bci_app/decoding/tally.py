@@ -58,6 +58,10 @@ class Tally(ABC):
         """The probability of the likeliest option. `may_be_resting` allows that nobody is attending."""
         return max(self.probabilities().values(), default=0.0)
 
+    def estimate_resting(self) -> float | None:
+        """The probability that nobody is attending. None where that is a class, such as "neither"."""
+        return None
+
     def add(self, piece: Piece, scores: np.ndarray) -> None:
         """`scores` holds a log-likelihood for each of the model's classes."""
         assert self.trial.onset is not None

@@ -19,7 +19,7 @@ from bci_app.paradigms.trials import Prompt, Trial
 from bci_app.storage.attempts import Attempt
 from bci_app.storage.session import Session
 from bci_app.storage.texts import Step, keep_text
-from bci_app.writing.conversation import Conversation, Reply, Turn, parse_question
+from bci_app.writing.conversation import Conversation, Leaning, Reply, Turn, parse_question
 from hardware.scene import GREY, YELLOW, Scene, Text
 from stimuli.tones import place_on_outputs
 from stimuli.voice import Voice
@@ -113,7 +113,10 @@ class WritingRunner:
         options = list(self._names)
         chosen = options.index(decision.choice) if decision.choice in options else None
         selections = self._conversation.selections
-        leaning = [decision.probabilities[option] for option in options] if decision.choice is None else []
+        leaning = None
+        if decision.choice is None:
+            shares = np.array([decision.probabilities[option] for option in options]) + 1e-12  # without any "neither"
+            leaning = Leaning(tuple((shares / shares.sum()).tolist()), decision.resting)
         reply = self._conversation.take(chosen, leaning)
         is_selection = self._conversation.selections > selections
         if is_selection:
@@ -154,6 +157,7 @@ class WritingRunner:
             cues=cues,
             scene=scene,
             priors=tuple(priors.get(option, 1 / len(options)) for option in trial.options),
+            resting=turn.resting,
             announces=False,
             pause_s=0.0,
         )

@@ -13,4 +13,4 @@ class Writing(Settings):
     phrases: tuple[str, ...] = setting((), 'quick phrases, the most urgent first; empty takes "yes", "no" and so on')
     transformer: str = setting("", "predicts words from their context, such as distilbert/distilgpt2; an extra")
     voice: str = setting("", 'a Piper .onnx file; empty takes that of bci speak if it is there, and "clips" none')
-    pause_after: int = setting(4, "undecided trials in a row, after which the participant is taken to rest", ge=1)
+    pause_after: int = setting(4, "undecided trials in a row, before the participant may be taken to rest", ge=1)

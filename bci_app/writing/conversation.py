@@ -3,15 +3,17 @@
 import re
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bci_app.common.errors import BciError
+from bci_app.common.markers import USUAL_RESTING
 from bci_app.writing.items import Command, Offer, shorten
 from bci_app.writing.prediction import split_words
 from bci_app.writing.speller import Speller
 
 _EVEN_SHARE = 0.4  # of each prior, so that the prior alone never decides and an unlikely letter can be written
 _UNUSED = 0.01
+_DOUBT = 0.1  # the chance that a participant attends otherwise than in the undecided trial before
 _FIRST_PATIENCE = 3  # times as many tries for the first selections, while a decoder may still be learning
 _FIRST_SELECTIONS = 3
 _MOST_ANSWERS = 20
@@ -37,6 +39,14 @@ def parse_question(line: str) -> LiveQuestion:
 
 
 @dataclass(frozen=True)
+class Leaning:
+    """What an undecided trial left believed, its prior included. The next trial goes on from it."""
+
+    probabilities: tuple[float, ...]  # of the options, if one was attended
+    resting: float | None = None  # the probability that none was, where the decoder gives it
+
+
+@dataclass(frozen=True)
 class Turn:
     """One selection's offers."""
 
@@ -45,6 +55,7 @@ class Turn:
     heading: str = ""  # a question, or that it is paused; it is said first
     is_layout: bool = False  # the offers are the speller's
     is_repeat: bool = False  # they were just said
+    resting: float | None = None  # the probability that no option will be attended, after an undecided trial
 
 
 @dataclass(frozen=True)
@@ -64,8 +75,15 @@ def bound_priors(probabilities: Sequence[float], is_used: Sequence[bool]) -> tup
     return tuple(one / sum(bounded) for one in bounded)
 
 
+def _carry_over(believed: float, fresh: float) -> float:
+    return (1 - _DOUBT) * believed + _DOUBT * fresh
+
+
 class Conversation:
-    """After `pause_after` undecided trials in a row it takes the participant to be resting, and pauses."""
+    """The evidence of undecided trials adds up, so a weak participant gets there over several of them.
+
+    After `pause_after` of them in a row it pauses, as soon as the participant is likelier to be resting than trying.
+    """
 
     def __init__(self, speller: Speller, pause_after: int = 4) -> None:
         self.speller = speller
@@ -76,7 +94,7 @@ class Conversation:
         self._answers_passed = 0
         self._wakings_left = 0  # of the two in a row that end a pause
         self._undecided = 0
-        self._leaning: Sequence[float] = ()  # the evidence of the undecided trial before
+        self._leaning: Leaning | None = None
 
     @property
     def is_paused(self) -> bool:
@@ -89,10 +107,18 @@ class Conversation:
 
     def _start_afresh(self) -> None:
         self._undecided = 0
-        self._leaning = ()
+        self._leaning = None
 
     @property
     def turn(self) -> Turn:
+        fresh = self._make_fresh_turn()
+        if self._leaning is None:
+            return fresh
+        priors = tuple(map(_carry_over, self._leaning.probabilities, fresh.priors))
+        resting = self._leaning.resting
+        return replace(fresh, priors=priors, resting=None if resting is None else _carry_over(resting, USUAL_RESTING))
+
+    def _make_fresh_turn(self) -> Turn:
         count = self.speller.options
         is_repeat = self._undecided % 2 == 1
         if self.is_paused:
@@ -105,7 +131,7 @@ class Conversation:
         offers = [*listed, *[None] * (count - len(listed))]
         if listed[-1].goes_back:  # it always has the same place
             offers.append(offers.pop(len(listed) - 1))
-        probabilities = self._leaning or [offer.probability if offer else 0 for offer in offers]
+        probabilities = [offer.probability if offer else 0 for offer in offers]
         return Turn(
             offers=tuple(offers),
             priors=bound_priors(probabilities, [offer is not None for offer in offers]),
@@ -120,8 +146,8 @@ class Conversation:
             left = [*left[: self.speller.options - 1], self._wording.others]
         return list(map(_offer_words, left))
 
-    def take(self, option: int | None, leaning: Sequence[float] = ()) -> Reply:
-        """`option` indexes `turn.offers`, and is None after an undecided trial, whose probabilities are `leaning`."""
+    def take(self, option: int | None, leaning: Leaning | None = None) -> Reply:
+        """`option` indexes `turn.offers`. It is None after an undecided trial, which may leave a `leaning`."""
         offer = None if option is None else self.turn.offers[option]
         if option is None or offer is None:
             return self._pass(leaning)
@@ -134,9 +160,11 @@ class Conversation:
         self.selections += 1
         return self._write(offer)
 
-    def _pass(self, leaning: Sequence[float]) -> Reply:
+    def _pass(self, leaning: Leaning | None) -> Reply:
         self._undecided += 1
         self._leaning = leaning
+        if leaning and leaning.resting is not None and leaning.resting < USUAL_RESTING:
+            return Reply()
         if self.is_paused:
             if self._wakings_left == 1:
                 self._wakings_left = 2

@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bci_app import BciError, Revision, save_model
+from bci_app import BciError, Decision, Event, Revision, save_model
 from bci_app.common.markers import parse
+from bci_app.decoding.replay import replay
 from bci_app.loop.acquisition import Acquisition
 from bci_app.storage.session import Session, find_sessions
 from bci_app.storage.texts import read_earlier_texts, read_steps, sum_up
 from bci_app.workflows import sessions
 from bci_app.workflows.live_voice import PiperVoice
 from bci_app.workflows.speaking import Synthesiser, locate_usual_voice
+from bci_app.workflows.writing import suit_to_writing
 from hardware.sound_devices import portaudio
 from stimuli.voice import Voice
 from tests.ears import compare_ears
@@ -32,7 +34,8 @@ from tests.support import (
     setup,
 )
 
-VOICES = protocol("voices", blocks=1, familiarise=False, writing={"voice": "clips"})
+CLIPS = {"voice": "clips"}
+VOICES = protocol("voices", blocks=1, familiarise=False, writing=CLIPS)
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +99,25 @@ def test_the_prior_is_part_of_each_decision(model, tmp_path):
     ]
     assert len(set(priors)) > 1
     assert list(first["probabilities"].values()) == pytest.approx(odds / np.sum(odds))
+
+
+def test_the_evidence_of_undecided_trials_adds_up(model, tmp_path):
+    one_round = protocol("voices", repetitions=1, familiarise=False, stopping={"accuracy": 0.99}, writing=CLIPS)
+    rig = setup(tmp_path, attention=2, operator=after(6, "enough"))
+    sessions.write(model, "P1", rig, one_round, "water", seed=1)
+    (recording,) = Session.open(*find_sessions(tmp_path)).recordings()
+    outputs = list(replay(recording, model, suit_to_writing(one_round)))
+    first, second = [output for output in outputs if isinstance(output, Decision)][:2]
+    assert first.choice is None and second.choice is None
+
+    meanings = [parse(marker.text) for marker in recording.markers]
+    resting = next(float(meaning.word) for meaning in meanings if meaning.verb == "resting")
+    priors = np.array([meaning.words for meaning in meanings if meaning.verb == "prior"], float)
+    assert resting == pytest.approx(0.9 * first.resting + 0.05, abs=1e-4)
+    assert priors[1] == pytest.approx(0.9 * np.array([*first.probabilities.values()]) + 0.1 * priors[0], abs=1e-3)
+    scores = {event.option: event.score for event in [one for one in outputs if isinstance(one, Event)][6:12]}
+    attending = (1 - resting) * priors[1] @ np.exp([scores[word] for word in VOICES.words])
+    assert second.resting == pytest.approx(resting / (resting + attending), rel=0.01)
 
 
 @pytest.mark.long

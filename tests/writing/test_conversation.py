@@ -1,7 +1,7 @@
 import pytest
 
 from bci_app import BciError, Speller
-from bci_app.writing.conversation import Conversation, LiveQuestion, parse_question
+from bci_app.writing.conversation import Conversation, Leaning, LiveQuestion, parse_question
 
 
 def write(conversation, goal):
@@ -42,6 +42,33 @@ def test_resting_pauses_and_only_two_sure_choices_in_a_row_come_back():
     conversation.take(0)
     assert conversation.take(5).spoken == ("go on", "good day")
     assert (conversation.is_paused, conversation.speller.text) == (False, "good day ")
+
+
+def test_the_next_trial_goes_on_from_an_undecided_one_but_allows_a_change_of_mind():
+    conversation = Conversation(Speller())
+    assert conversation.turn.resting is None
+    conversation.take(None, Leaning((0, 0, 1, 0, 0, 0), resting=0.2))
+    turn = conversation.turn
+    assert turn.resting == pytest.approx(0.23)
+    assert sum(turn.priors) == pytest.approx(1)
+    assert turn.priors[2] > 0.9 and min(turn.priors) > 0.005
+    conversation.take(2)
+    assert conversation.turn.resting is None
+
+
+def test_someone_who_seems_to_be_trying_is_not_taken_to_rest():
+    conversation = Conversation(Speller())
+    write(conversation, "good day ")
+    trying, resting = (Leaning((1 / 6,) * 6, probability) for probability in (0.3, 0.7))
+    for _ in range(10):
+        conversation.take(None, trying)
+        assert not conversation.is_paused
+    conversation.take(None, resting)
+    assert conversation.is_paused
+    conversation.take(0)
+    conversation.take(None, trying)
+    conversation.take(5)
+    assert not conversation.is_paused
 
 
 def test_the_participant_can_pause():

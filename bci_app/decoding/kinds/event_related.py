@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logit, softmax
 from sklearn.metrics import roc_auc_score
 
 from bci_app.common import limits
@@ -103,15 +103,21 @@ class EventRelatedTally(Tally):
         return np.array([self._totals[option] for option in self.options])
 
     def certainty(self, *, may_be_resting: bool) -> float:
-        """Resting starts at even odds with all options together.
+        if not (may_be_resting and self.options):
+            return super().certainty(may_be_resting=False)
+        return float(self._weigh_with_resting()[:-1].max())
+
+    def estimate_resting(self) -> float | None:
+        return float(self._weigh_with_resting()[-1]) if self.options else None
+
+    def _weigh_with_resting(self) -> np.ndarray:
+        """The probability of each option, and last of resting, which usually starts at even odds with all the options.
 
         Someone who ignores the stimuli therefore rarely makes a selection, however long the trial. Sustained
         protocols get the same from a class such as "neither".
         """
-        if not (may_be_resting and self.options):
-            return super().certainty(may_be_resting=False)
-        resting = np.log(len(self.options))
-        return float(softmax(np.append(self._weigh_by_priors(), resting))[:-1].max())
+        resting = np.log(len(self.options)) + logit(self.trial.resting)
+        return softmax(np.append(self._weigh_by_priors(), resting))
 
 
 class EventRelated(Kind):
