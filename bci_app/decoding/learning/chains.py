@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 RESTING = -1  # the label of a trial without a target; it indexes the last row
-_STAYS = 0.96  # the chance that a person who rests, or attends, does so in the next trial too
-_ATTENDS_AT_FIRST = 0.96
+_STAYS = 0.9  # the chance that a person who rests, or attends, does so in the next trial too
+_ATTENDS_AT_FIRST = 0.9
 
 
 @dataclass(frozen=True)

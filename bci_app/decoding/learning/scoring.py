@@ -21,7 +21,7 @@ from bci_app.signal.cutter import Damage, Window
 from bci_app.signal.preprocessing import Preprocessing
 
 SURE = 0.9
-_BAND_HZ = (0.5, 12.0)
+_BAND_HZ = (0.5, 17.0)
 _EPOCH_HZ = 62
 _USEFUL_S = (-0.2, 1.0)
 _POSSIBLE_PULSE_DELAYS_S = (0.0, 0.15)  # without a calibration the EEG's delay is unknown, so all of this is bridged
