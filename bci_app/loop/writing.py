@@ -144,7 +144,9 @@ class WritingRunner:
         trial = self._protocol.plan(Mode.FREE, seed=self._writer.seed + number).trials[0]
         options = list(self._names)
         priors = dict(zip(options, turn.priors))
-        target = options[self._conversation.find_option_towards(self._writer.goal)] if self._writer.goal else None
+        target = None
+        if self._writer.goal and not turn.is_question:
+            target = options[self._conversation.find_option_towards(self._writer.goal)]
         scene = self._draw(turn)
         is_known = turn.is_layout and not self._protocol.writing.read_offers
         cues: tuple[Prompt, ...] = ()

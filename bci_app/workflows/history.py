@@ -11,10 +11,12 @@ import numpy as np
 from bci_app.analysis.scores import score_online
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
+from bci_app.common.modes import Mode
 from bci_app.decoding.model_file import load_model
 from bci_app.storage.attempts import read_attempts
 from bci_app.storage.log import read_ending
 from bci_app.storage.session import Session, find_sessions, participant_folder
+from bci_app.storage.texts import read_kept_text
 from bci_app.storage.thresholds import Thresholds, find_newest_thresholds, read_thresholds
 
 _SUMMARY_NAME = "summary.json"
@@ -47,6 +49,14 @@ class PastSession:
     def is_unfinished(self) -> bool:
         lacks_its_model = self.session.info.is_calibration and self.summary.model_is_usable is None
         return lacks_its_model or not self.summary.ran_to_its_end
+
+    @property
+    def can_go_on(self) -> bool:
+        """Writing can until its text is copied, and so free writing always."""
+        info = self.session.info
+        if info.mode is Mode.WRITING:
+            return not info.copy or read_kept_text(self.session) != info.copy
+        return self.is_unfinished
 
     @property
     def report(self) -> Path | None:

@@ -54,6 +54,7 @@ class Turn:
     priors: tuple[float, ...]
     heading: str = ""  # a question, or that it is paused; it is said first
     is_layout: bool = False  # the offers are the speller's
+    is_question: bool = False  # they are answers, of which nobody else knows the right one
     is_repeat: bool = False  # they were just said
     resting: float | None = None  # the probability that no option will be attended, after an undecided trial
 
@@ -137,6 +138,7 @@ class Conversation:
             priors=bound_priors(probabilities, [offer is not None for offer in offers]),
             heading=self._questions[0].text if self._questions else "",
             is_layout=not self._questions,
+            is_question=bool(self._questions),
             is_repeat=is_repeat,
         )
 

@@ -15,6 +15,7 @@ from bci_app.loop.acquisition import Acquisition
 from bci_app.storage.session import Session, find_sessions
 from bci_app.storage.texts import read_earlier_texts, read_steps, sum_up
 from bci_app.workflows import sessions
+from bci_app.workflows.history import read_history
 from bci_app.workflows.live_voice import PiperVoice
 from bci_app.workflows.speaking import Synthesiser, locate_usual_voice
 from bci_app.workflows.writing import suit_to_writing
@@ -30,6 +31,7 @@ from tests.support import (
     listen_to,
     patch,
     protocol,
+    records,
     running,
     setup,
 )
@@ -131,7 +133,9 @@ def test_a_stopped_session_resumes_with_its_text(model, tmp_path):
     first = sessions.write(model, "P1", setup(tmp_path, 5, operator=after(4, "stop")), VOICES, "big dog", seed=1)
     so_far = read_written(first.session)
     assert 0 < len(so_far.text) < 8
+    assert read_history(tmp_path, "P1", simulated=True).sessions[-1].can_go_on
     sessions.resume(first.session, setup(tmp_path, 5))
+    assert not read_history(tmp_path, "P1", simulated=True).sessions[-1].can_go_on
     assert read_steps(first.session.recordings()[1:])[0].text.startswith(so_far.text)
     assert read_written(first.session).text == "big dog "
     assert read_earlier_texts(tmp_path, "P1", simulated=True) == ""  # a copied text is not the person's own
@@ -147,8 +151,12 @@ def test_a_live_question_is_spoken_and_its_answer_said_aloud(model, tmp_path, sp
     operator = after(1, "ask Are you <b>warm? too cold, fine")
     outcome = sessions.write(model, "P1", setup(tmp_path, 5, operator=operator), VOICES, "water", seed=1)
     asked = spoken.index("Are you <b>warm?")
-    assert spoken[asked + 1 : asked + 5] == ["too cold", "fine", "none of these", "too cold"]
-    assert "Are you <b>warm? Answer: too cold" in operator.said
+    answers = ["too cold", "fine", "none of these"]
+    assert spoken[asked + 1 : asked + 4] == answers
+    uncued = [attempt for attempt in records(outcome.session) if attempt.target is None]  # so it is never scored
+    answer = answers[VOICES.words.index(uncued[-1].choice)]
+    assert spoken.count(answer) == spoken.count("Are you <b>warm?") + 1
+    assert f"Are you <b>warm? Answer: {answer}" in operator.said
     assert read_written(outcome.session).text == "water "
     assert spoken[-1] == "water"
     bci("report", outcome.session.folder)
