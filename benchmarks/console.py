@@ -20,6 +20,7 @@ from hardware import lsl
 from hardware.inlets import EegInlet
 from tests.support import BCI, calibrated, jack_server, listen_to, protocol, running, x_server
 
+PERIOD = 2048  # frames; a virtual machine stands still for longer than 1,024 now and then
 RIG = '[eeg]\nstream = "timed"\n[sound]\ndevice = "system"\n[display]\nscreen = 2\n'
 PROTOCOL = 'extends = "voices"\nonline_blocks = 100\nbreak_s = 0\npause_s = 0\n[feedback]\neyes_free = true\n'
 CONSOLE = """
@@ -29,12 +30,13 @@ run_console(Choices("P1", "long.toml", more={Step.ONLINE: ["--model=model"]}), a
 """
 
 
-def listen(minutes: float) -> tuple[np.ndarray, list[float]]:
+def listen(minutes: float, pauses_s: list[float]) -> tuple[np.ndarray, list[float]]:
     """When each chunk of EEG came, beside its last stamp; and when each decision came."""
     now = lsl.local_clock()
     eeg = EegInlet(lsl.find_stream("EEG", "timed"))
     inlet = listen_to("bci-decisions")
     end = now() + 60 * minutes
+    threading.Thread(target=watch_machine, args=(pauses_s,), daemon=True).start()
     chunks = []
     decided = []
 
@@ -49,6 +51,14 @@ def listen(minutes: float) -> tuple[np.ndarray, list[float]]:
     return np.array(chunks), decided
 
 
+def watch_machine(pauses_s: list[float]) -> None:
+    """Note how late each short sleep ends, which shows what the machine does to any process."""
+    while True:
+        began = time.monotonic()
+        time.sleep(0.01)
+        pauses_s.append(time.monotonic() - began - 0.01)
+
+
 def main(minutes: float, *, with_console: bool) -> None:
     calibration = calibrated(protocol("voices", blocks=1), Path("calibration"), attention=8).session
     Path("model").write_bytes(calibration.model_path.read_bytes())
@@ -56,13 +66,15 @@ def main(minutes: float, *, with_console: bool) -> None:
     Path("long.toml").write_text(PROTOCOL)
     command = [*BCI, "online", "--participant=P1", "--model=model", "--protocol=long.toml"]
     with ExitStack() as stack:
-        stack.enter_context(jack_server(1024))
+        stack.enter_context(jack_server(PERIOD))
         stack.enter_context(x_server(with_manager=True, monitors=2))
         stack.enter_context(running("simulate", "voices", "--name", "timed", "--attention", 8))
         process = subprocess.Popen(
             [sys.executable, "-c", CONSOLE] if with_console else command, stdout=subprocess.DEVNULL
         )
-        chunks, decided = listen(minutes)
+        pauses_s: list[float] = []
+        chunks, decided = listen(minutes, pauses_s)
+        late_ms = 1000 * np.quantile(pauses_s, [0.99, 1])
         process.terminate()
         process.wait()
         time.sleep(1)
@@ -75,6 +87,7 @@ def main(minutes: float, *, with_console: bool) -> None:
             latencies_ms.append(1000 * (arrived - came))
     median, tail = np.quantile(latencies_ms, [0.5, 0.99])
     print(f"{len(latencies_ms)} decisions: median {median:.1f} ms, 99th percentile {tail:.1f} ms")
+    print(f"a bare sleep was late by {late_ms[0]:.1f} ms at the 99th percentile, and {late_ms[1]:.0f} ms at most")
     print(f"underruns in {minutes:g} min: {recording.records('end')[0]['underruns']}")
 
 

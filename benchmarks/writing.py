@@ -2,6 +2,7 @@
 
 python -m benchmarks.writing typical [PEOPLE]      whole sessions of simulated people, after a calibration
 python -m benchmarks.writing weak [PEOPLE]         the same with less attention, ended after 50 trials
+python -m benchmarks.writing context [PEOPLE]      typical people, with distilgpt2 (the transformer extra)
 python -m benchmarks.writing human                 scores drawn from human EEG of a visual speller (BCI_TEST_DATA)
 python -m benchmarks.writing offers                how long an offer takes to compute
 """
@@ -30,8 +31,9 @@ from tests.unlabelled import cut_speller
 
 PHRASES = ("open the window ", "i would like tea ", "call my sister ", "my back hurts ")
 LAYOUTS = {"adaptive": {"layout": "adaptive"}, "fixed, not read out": {"layout": "fixed", "read_offers": False}}
-ATTENTION = {"typical": 1.0, "weak": 0.7}
-MOST_TRIALS = {"typical": 500, "weak": 50}
+WITH_CONTEXT = {"adaptive": {"layout": "adaptive", "transformer": "distilbert/distilgpt2"}}
+ATTENTION = {"typical": 1.0, "context": 1.0, "weak": 0.7}
+MOST_TRIALS = {"typical": 500, "context": 500, "weak": 50}
 SILENT_S = 2.5  # of a trial: its lead, its last epoch, and the pause after the reply
 
 
@@ -51,7 +53,7 @@ def copy_simulated(person: int, kind: str) -> dict[str, tuple[int, int, float]]:
     with tempfile.TemporaryDirectory() as folder:
         model = sessions.calibrate(protocol("voices"), f"P{person}", setup(Path(folder), ATTENTION[kind]), person).model
         print(f"Person {person}: AUC {model.verdict['conditions']['all']['auc']:.2f}", flush=True)
-        for name, layout in LAYOUTS.items():
+        for name, layout in (WITH_CONTEXT if kind == "context" else LAYOUTS).items():
             rig = setup(Path(folder), ATTENTION[kind], operator=Scripted(on_status=end_in_time))
             session = sessions.write(model, f"P{person}", rig, protocol("voices", writing=layout), goal, person).session
             written = sum_up(read_steps(session.recordings()))
@@ -140,7 +142,7 @@ def main(what: str, people: int) -> None:
             report(f"Human scores, {name}", [copy_with_scores(*one, layout) for one in scores])
     else:
         results = Parallel(-1)(delayed(copy_simulated)(person, what) for person in range(people))
-        for name in LAYOUTS:
+        for name in results[0]:
             report(f"Simulated, {what}, {name}", [result[name] for result in results])
 
 
