@@ -63,6 +63,7 @@ Day = Annotated[
 ]
 Faults = Annotated[list[str] | None, Option("--fault", help="Stage a simulated fault, such as gap@30+2 or rail:Pz.")]
 FromConsole = Annotated[bool, Option("--from-console", hidden=True)]
+Rehearsal = Annotated[bool, Option("--rehearsal", hidden=True)]  # a simulation that asks the operator as in life
 Shown = Annotated[bool, Option("--shown", help="Simulate, with a real window and sound where there are any.")]
 Blocks = Annotated[int | None, Option(min=1, help="Fewer or more blocks than the protocol has.")]
 
@@ -84,6 +85,7 @@ class LabOptions:
     faults: Faults = None
     shown: Shown = False
     from_console: FromConsole = False
+    rehearsal: Rehearsal = False
 
     @property
     def is_simulated(self) -> bool:

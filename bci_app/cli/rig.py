@@ -24,6 +24,7 @@ def threshold(
     simulate: o.Simulate = False,
     fast: o.Fast = False,
     from_console: o.FromConsole = False,
+    rehearsal: o.Rehearsal = False,
 ) -> None:
     """Find the sensory threshold of each finger, and store twice that as its current."""
     from bci_app.cli import setups
@@ -33,7 +34,13 @@ def threshold(
 
     chosen = load_protocol(protocol)
     lab = o.LabOptions(
-        rig=rig, sessions=sessions, headless=headless, simulate=simulate, fast=fast, from_console=from_console
+        rig=rig,
+        sessions=sessions,
+        headless=headless,
+        simulate=simulate,
+        fast=fast,
+        from_console=from_console,
+        rehearsal=rehearsal,
     )
     setup = setups.make_setup(lab)
     try:
@@ -151,4 +158,13 @@ def console(
     from bci_app.console.application import run_console
     from bci_app.console.steps import Choices
 
-    run_console(Choices(participant, rig=str(rig or ""), sessions=sessions, network=network, simulate=simulate))
+    run_console(
+        Choices(
+            participant,
+            rig=str(rig or ""),
+            sessions=sessions,
+            network=network,
+            simulate=simulate,
+            is_rehearsal=simulate,
+        )
+    )

@@ -113,6 +113,7 @@ def resume(
     fast: o.Fast = False,
     faults: o.Faults = None,
     from_console: o.FromConsole = False,
+    rehearsal: o.Rehearsal = False,
 ) -> None:
     """Go on from the first unfinished trial."""
     from bci_app.cli import setups
@@ -133,6 +134,7 @@ def resume(
         day=session.info.simulated_day,
         faults=faults,
         from_console=from_console,
+        rehearsal=rehearsal,
     )
     setup = setups.make_setup(lab, load_rig(rig) if rig else sessions.find_rig_to_resume_with(session))
     setups.summarise(sessions.resume(session, setup), setup)

@@ -34,7 +34,8 @@ def make_setup(options: LabOptions, rig: Rig | None = None, *, quiet: bool = Fal
     if options.is_simulated:
         faults = tuple(map(Fault.parse, options.faults or ()))
         traits = Traits(options.attention, day=options.day)
-        simulation = Simulation(traits, Build(faults=faults), fast=options.fast, shown=options.shown)
+        build = Build(faults=faults)
+        simulation = Simulation(traits, build, fast=options.fast, shown=options.shown, asks=options.rehearsal)
     rig = rig or load_rig(options.rig)
     rig = rig.with_overrides(
         lsl={"network": options.network or rig.lsl.network},
@@ -116,7 +117,8 @@ def summarise(outcome: Outcome, setup: Setup, *, with_next: bool = True) -> None
     else:
         lines.append(make_headline(session))
     if outcome.learned:
-        lines += ["This session leaves a model for the next one.", *describe_verdict(outcome.learned.verdict)]
+        lines.append("This session leaves a model for the next one.")
+        lines += describe_verdict(outcome.learned.verdict, with_advice=not outcome.learned.verdict["above_chance"])
     setup.operator.say("\n".join(lines))
     report = write_report(session)
     setup.operator.say(f"Report: {report}")

@@ -22,7 +22,7 @@ _HINTS = {
     Step.CALIBRATE: "calibrate. The participant attends on cue, and a model is trained.",
     Step.ONLINE: "go online. Each trial is decoded as it happens.",
     Step.RESUME: "the latest session is unfinished. Resume it, or start another.",
-    Step.REPORT: "open the report, or go on with another session.",
+    Step.REPORT: "open the report, or go on with Online or Write.",
 }
 _STEP_OF_MODE = {
     Mode.CALIBRATION: Step.CALIBRATE,
@@ -81,7 +81,7 @@ class Day:
         if step is Step.SET_UP:
             return self._is_set_up and not self.problem
         if step is Step.CHECK:
-            return self._was_checked or self._has_thresholds or any(past.is_todays for past in self._sessions)
+            return self._was_checked or any(past.is_todays for past in self._sessions)
         if step is Step.THRESHOLD:
             return self._has_thresholds
         if step is Step.CALIBRATE:
@@ -129,11 +129,17 @@ class Day:
         return Step.REPORT if self.is_done(Step.ONLINE) or self.is_done(Step.WRITE) else Step.ONLINE
 
     @property
+    def lacks_participant(self) -> bool:
+        return self.next_step is not Step.SET_UP and not self._choices.participant
+
+    @property
     def hint(self) -> str:
         if self.problem:
             return self.problem
-        if self.next_step is not Step.SET_UP and not self._choices.participant:
+        if self.lacks_participant:
             return "Next: choose a participant, or press New."
+        if self.next_step is Step.REPORT and not self.applies(Step.WRITE):
+            return "Next: open the report, or go online again."
         return f"Next: {_HINTS[self.next_step]}"
 
     @cached_property

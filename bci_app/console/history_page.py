@@ -83,7 +83,7 @@ class HistoryPage(QWidget):
     def _allow(self) -> None:
         past = self._chosen
         self.report.setEnabled(past is not None)
-        self.resume.setEnabled(past is not None and (past.is_unfinished or past.session.info.mode is Mode.WRITING))
+        self.resume.setEnabled(past is not None and past.can_go_on)
 
     def display(self, history: History) -> None:
         rows = [*map(_describe_session, history.sessions), *map(_describe_thresholds, history.thresholds)]

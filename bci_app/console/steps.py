@@ -55,6 +55,7 @@ class Choices:
     longest_s: float | None = None  # of a trial; None leaves the protocol's
     confirm_only: bool = False
     writing: WritingChoices = field(default_factory=WritingChoices)
+    is_rehearsal: bool = False  # a simulation in which the operator answers the questions on pulses
     more: dict[str, list[str]] = field(default_factory=dict)  # further arguments, by step
 
     @property
@@ -83,7 +84,7 @@ class Choices:
         return [*words, f"--protocol={self.protocol}", *more]
 
     def _list_flags(self, step: Step) -> dict[str, bool]:
-        flags = {"--simulate": self.simulate}
+        flags = {"--simulate": self.simulate, "--rehearsal": self.is_rehearsal and step is not Step.CHECK}
         if step is Step.THRESHOLD:
             return flags | {"--confirm": self.confirm_only}
         flags |= {"--network": self.network, "--eyes-free": self.eyes_free}
@@ -103,6 +104,8 @@ class Choices:
     def list_arguments_to_resume(self, session: Session) -> list[str]:
         """With the session's own rig, unless the set-up has been changed since it began."""
         words = ["resume", "--from-console", *self.more.get(Step.RESUME, [])]
+        if self.is_rehearsal:
+            words.append("--rehearsal")
         if self.network:
             words.append("--network")
         if self.rig_path.exists() and self.rig_path.stat().st_mtime > session.info.started.timestamp():

@@ -24,7 +24,7 @@ from bci_app.console.steps import Choices, Step
 from bci_app.console.stop_keys import StopKeys
 from bci_app.console.widgets import STYLE, QuestionPanel, make_button, make_label, set_look, show_if_any
 from bci_app.console.writing_page import WritingPage, WrittenPanel
-from bci_app.loop.status import Status
+from bci_app.loop.status import ENDED, Status
 from bci_app.paradigms.catalogue import built_in
 from bci_app.workflows.history import History, PastSession, list_participants, read_history
 from hardware.scene import Text, from_records
@@ -58,6 +58,7 @@ class Console(QWidget):
         self._make_pages(choices)
         self._make_the_rest(choices)
         self.feed = Feed(network=choices.network or Day(choices, self._read_history()).rig.lsl.network)
+        self.panel.enough.clicked.connect(lambda: self.log.appendPlainText("The session ends after this trial."))
         self.command.told.connect(self._hear)
         self.command.ended.connect(self._end_step)
         QShortcut(QKeySequence("Esc"), self).activated.connect(self._stop)
@@ -137,7 +138,13 @@ class Console(QWidget):
             self._plan_day()
         self.feed.settings = self.day.rig.eeg
         self.steps.display(self.day)
-        self.steps.emphasise(self.day.next_step)
+        self._emphasise_step()
+
+    def _emphasise_step(self) -> None:
+        if self.command.running:
+            self.steps.emphasise(self._running)
+        else:
+            self.steps.emphasise(None if self.day.lacks_participant else self.day.next_step)
 
     def _take_participant(self) -> None:
         """They go on with the protocol that they had last."""
@@ -189,10 +196,14 @@ class Console(QWidget):
     def _open_report(self, past: PastSession) -> None:
         """After a crash it has to be written first."""
         if past.report and not past.is_unfinished:
-            _show_in_browser(past.report)
+            self._show_in_browser(past.report)
         else:
             self._wanted_report = past
             self._run(Step.REPORT, ["report", "--", str(past.session.folder)])
+
+    def _show_in_browser(self, page: Path) -> None:
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(page.resolve())))
+        self.log.appendPlainText(f"If no browser shows the report, open this file: {page.resolve()}")
 
     def _run(self, step: Step, arguments: list[str]) -> None:
         if self.command.running:
@@ -275,9 +286,17 @@ class Console(QWidget):
         elif self._running is Step.CHECK:
             self._checked_for.add((self.choices.participant, self.choices.protocol))
         elif self._running is Step.REPORT and self._wanted_report and self._wanted_report.report:
-            _show_in_browser(self._wanted_report.report)
+            self._show_in_browser(self._wanted_report.report)
         self.set_up.reload()
         self._read_disk()
+        if self._running in (Step.ONLINE, Step.WRITE, Step.RESUME):
+            self._go_on_from_what_was_learned()
+
+    def _go_on_from_what_was_learned(self) -> None:
+        latest = self.day.latest
+        if self.form.no_calibration.isChecked() and latest and latest.summary.model_is_usable:
+            self.form.no_calibration.click()
+            self.log.appendPlainText('"No calibration" is now unticked, so that the next session starts from this one.')
 
     # Keeping the window up to date
 
@@ -307,7 +326,7 @@ class Console(QWidget):
         is_idle = not is_ours and not watched
         is_abandoned = watched is not None and watched.is_abandoned
         allowed = [Step.RESUME] if is_abandoned else []
-        self.steps.emphasise(self._running if is_ours else self.day.next_step)
+        self._emphasise_step()
         self.steps.allow(list(Step) if is_idle else allowed)
         for page in (self.form, self.history):
             page.setEnabled(is_idle or is_abandoned)
@@ -346,13 +365,13 @@ class Console(QWidget):
             return f"Watching a session that was started elsewhere ({watched.protocol}, {watched.mode}). Read-only."
         if not self.command.running or self._running is None:
             return self.day.hint
+        if self.status.phase == ENDED:
+            return "It has ended. The results are being worked out, which can take a minute."
+        if self._stop_was_pressed:
+            return "Stopping \u2026"
         if self.status.paused:
             return "Paused. Press Go on when you are ready."
         if self.status.is_waiting:
             return "A page is waiting. The participant presses the space bar, or you press Go on."
         who = f" for {self.choices.participant}" if self.choices.participant else ""
         return f"Running{who}: {TITLES[self._running].lower()}."
-
-
-def _show_in_browser(page: Path) -> None:
-    QDesktopServices.openUrl(QUrl.fromLocalFile(str(page.resolve())))

@@ -85,7 +85,7 @@ def describe_delay(delay_s: float | None) -> str:
     return f"{text} For true latencies, add {delay_s:.3f} to latency_s under [eeg] before the next calibration."
 
 
-def describe_verdict(verdict: Verdict) -> list[str]:
+def describe_verdict(verdict: Verdict, *, with_advice: bool = True) -> list[str]:
     """Lines for a terminal."""
     simulated = ", simulated" if verdict.get("simulated") else ""
     lines = [f"Cross-validated, decoder {verdict['decoder']}{simulated}:"]
@@ -101,5 +101,6 @@ def describe_verdict(verdict: Verdict) -> list[str]:
         lines.append("Expected online, by stopping rule:")
         lines += [f"  {describe_forecast(forecast)}" for forecast in verdict["stopping"]]
     lines += [f"Warning. {warning}" for warning in verdict["warnings"]]
-    lines.append(verdict["advice"])
+    if with_advice:
+        lines.append(verdict["advice"])
     return lines

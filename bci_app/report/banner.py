@@ -25,6 +25,8 @@ def _describe_online(attempts: Sequence[Attempt]) -> str:
     score = score_online(attempts)
     if score is None:
         done = [attempt for attempt in attempts if attempt.is_done]
+        if not done:
+            return "No trial was finished."
         selections = [attempt for attempt in done if attempt.choice]
         return f"{count_of(len(selections), 'selection')} in {count_of(len(done), 'trial')} of free choice."
     text = f"Online: {score.correct} of {count_of(score.decided, 'decision')} right"

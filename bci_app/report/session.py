@@ -55,7 +55,7 @@ def _make_brain_sections(session: Session, recordings: Sequence[Recording], mode
         if model:
             yield brain.make_reliance_section(model, recordings)
     except BciError:
-        yield Section("Responses", ["This session has no whole cued trials to average. See the calibration's report."])
+        yield Section("Responses", ["This session has no whole cued trials to average."])
 
 
 def write_report(session: Session) -> Path:

@@ -78,7 +78,10 @@ def _try_output(
             return Finding(Level.PASS, where.capitalize(), f"confirmed at level {level:.2f}")
         if answer in ("elsewhere", "nothing"):
             text = "it came out elsewhere" if answer == "elsewhere" else "nothing came out"
-            remedy = f"Check the cable and the card's volume, or give the {where} another output ([sound.channels])."
+            remedy = (
+                f"Check the cable and the card's volume, or give the {where} another output in the set-up "
+                '([sound.channels]). If it is not used, choose "none" (0).'
+            )
             return Finding(Level.FAILURE, where.capitalize(), text, remedy)
         if answer == "quieter":
             level = round(max(level / _STEP, _QUIETEST_LEVEL), 4)

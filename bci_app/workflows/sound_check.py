@@ -70,7 +70,10 @@ def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tupl
     if tests.loopback_input:
         yield _measure_latency(setup, rig_path, tests.loopback_input, getattr(settings.channels, connected[0]))
     elif not settings.latency_s:
-        remedy = "Connect the left ear's output to input 1. Measure it in the console's set-up, or with --loopback 1."
+        remedy = (
+            "Selecting works without it; a study of latencies needs it. To measure it, connect the left ear's output "
+            'to input 1, and press "Measure delay" in the set-up or add --loopback 1.'
+        )
         yield Finding(Level.WARNING, "Audio latency", "never measured", remedy)
     with closing(open_sound_card(setup.rig, connected, clock)) as card:
         setup.operator.switch.sound = card
@@ -82,4 +85,6 @@ def _check_card(setup: Setup, rig_path: Path, tests: SoundTests, connected: tupl
         if tests.play:
             yield from choose_levels(setup, rig_path, tests.participant, card, clock, connected)
         if card.underruns:
-            yield Finding(Level.WARNING, "Underruns", str(card.underruns), "Choose a longer buffer (buffer_s).")
+            yield Finding(
+                Level.WARNING, "Underruns", str(card.underruns), "Choose a longer buffer in the set-up (buffer_s)."
+            )

@@ -74,7 +74,13 @@ class _Finger:
         return self._ask("Were those pulses felt, and comfortable?", simulated=simulated, current_ma=current_ma)
 
     def _ask(self, question: str, *, simulated: bool | None, **facts: object) -> bool:
-        answer = self._operator.confirm(question, self._screen.tick) if simulated is None else simulated
+        if simulated is None:
+            answer = self._operator.confirm(question, self._screen.tick)
+        elif self._bench.setup.asks_before_arming:  # a rehearsal
+            heard = f'The simulated participant says "{"yes" if simulated else "no"}".'
+            answer = self._operator.confirm(f"{heard} {question}", self._screen.tick)
+        else:
+            answer = simulated
         self._bench.log("answer", finger=self._index, question=question, answer=answer, **facts)
         return answer
 

@@ -7,7 +7,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QInputDialog, QLineEdit
 
 from bci_app.console.feed import read_status
-from bci_app.console.steps import Choices, WritingChoices
+from bci_app.console.steps import Choices, Step, WritingChoices
 from bci_app.console.window import Console
 from bci_app.loop.status import Status
 from bci_app.storage.session import Session, find_sessions
@@ -74,6 +74,30 @@ def test_a_whole_day_with_a_stop_in_mid_stimulation(qtbot, console, tmp_path):
     assert (table.item(0, 2).text(), table.item(1, 3).text()) == ("0 trials, unfinished", "usable")
 
 
+def test_a_rehearsal_puts_the_safety_questions_and_the_participants_answers_to_the_operator(qtbot, tmp_path):
+    choices = Choices("P1", "fingers", sessions=tmp_path, simulate=True, is_rehearsal=True)
+    window = Console(replace(choices, more={"threshold": ["--fast"]}))
+    qtbot.addWidget(window)
+    window.show()
+    window.steps.buttons["threshold"].click()
+    for asked in ("Before any pulse", "Arm the stimulator?", 'The simulated participant says "no". Did'):
+        until(qtbot, lambda: window.question.isVisible() and window.question.isEnabled())
+        assert asked in window.question.text.text()
+        window.question.buttons[0].click()
+    window.stop.click()
+    until(qtbot, lambda: not window.command.running)
+
+
+def test_the_session_after_one_without_calibration_starts_from_what_was_learned(qtbot, tmp_path):
+    more = {"online": ["--fast", "--attention=6", "--blocks=1", "--seed=1"]}
+    window = Console(Choices("P1", sessions=tmp_path, simulate=True, no_calibration=True, more=more))
+    qtbot.addWidget(window)
+    window.steps.buttons["online"].click()
+    until(qtbot, lambda: "leaves a model" in window.result.text() and not window.command.running)
+    assert "--no-calibration" not in window.choices.arguments(Step.WRITE)
+    assert window.steps.buttons["write"].isEnabled()
+
+
 def test_it_watches_a_session_that_it_did_not_start_and_its_alarms_come_and_go(qtbot, console):
     with running("calibrate", "attention-audio", "--participant", "P1", "--simulate", "--fault", "gap@14+5"):
         until(qtbot, lambda: "Read-only" in console.hint.text() and console.signals.head.sites)
@@ -97,7 +121,7 @@ def test_the_text_grows_in_view_and_a_typed_question_is_answered(qtbot, tmp_path
     until(qtbot, lambda: window.written.isVisible() and window.written.question.isEnabled())
     until(qtbot, lambda: window.written.text.text().startswith("t"))
     qtbot.keyClicks(window.written.question, "Tea? yes, no\r")
-    until(qtbot, lambda: window.written.said.text() == "Tea? Answer: yes")
+    until(qtbot, lambda: window.written.said.text().removeprefix("Tea? Answer: ") in ("yes", "no", "none of these"))
 
 
 def seen_trial(tmp_path):

@@ -89,15 +89,16 @@ def test_an_old_session_is_listed_and_a_damaged_one_is_named(tmp_path, version1_
 def test_every_choice_reaches_its_command(step):
     from typer.main import get_command
 
-    flags = dict.fromkeys(("free", "eyes_free", "no_calibration", "learn", "confirm_only", "network"), True)
+    names = ("free", "eyes_free", "no_calibration", "learn", "confirm_only", "network", "is_rehearsal")
+    flags = dict.fromkeys(names, True)
     writing = WritingChoices(copy="--a b", language="de", layout="known", names="n.txt", voice="v.onnx")
     choices = Choices("--P", "fingers", "r.toml", accuracy="auto", longest_s=45, writing=writing, **flags)
     name, *arguments = choices.arguments(step)
     parsed = get_command(app).commands[name].make_context(name, arguments).params
     wanted = {
         Step.CHECK: {"eyes_free": True, "network": True},
-        Step.THRESHOLD: {"confirm": True},
-        Step.CALIBRATE: {"free": True, "eyes_free": True},
+        Step.THRESHOLD: {"confirm": True, "rehearsal": True},
+        Step.CALIBRATE: {"free": True, "eyes_free": True, "rehearsal": True},
         Step.ONLINE: {"free": True, "no_calibration": True, "accuracy": "auto", "learn": True, "longest": 45},
         Step.WRITE: {"copy": "--a b", "language": "de", "layout": "fixed", "read_offers": False, "accuracy": "auto"},
     }
