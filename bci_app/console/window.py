@@ -295,7 +295,8 @@ class Console(QWidget):
     def _go_on_from_what_was_learned(self) -> None:
         latest = self.day.latest
         if self.form.no_calibration.isChecked() and latest and latest.summary.model_is_usable:
-            self.form.no_calibration.click()
+            self.form.no_calibration.setChecked(False)
+            self._plan_day()
             self.log.appendPlainText('"No calibration" is now unticked, so that the next session starts from this one.')
 
     # Keeping the window up to date

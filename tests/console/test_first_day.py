@@ -32,7 +32,7 @@ list_ports.comports = lambda: [list_ports_common.ListPortInfo({port!r})]
 def keep_picture(name):
     """For the manual, if BCI_PICTURES names a folder. It needs ImageMagick."""
     if folder := os.environ.get("BCI_PICTURES"):
-        subprocess.run(["import", "-window", "root", Path(folder, f"{name}.png")], check=True)
+        subprocess.run(["import", "-pause", "1", "-window", "root", Path(folder, f"{name}.png")], check=True)
 
 
 class Day(ExitStack):
@@ -130,6 +130,7 @@ class Day(ExitStack):
         given = len(self.emulator.shocks)
         self.attend_until(lambda: len(self.emulator.shocks) > given + 2)
         assert "ARMED" in hands.text
+        keep_picture("online")
         assert participants_window()
         for orphan in psutil.Process(hands.process.pid).children():
             self.callback(lambda orphan=orphan: orphan.is_running() and orphan.kill())
@@ -146,9 +147,6 @@ class Day(ExitStack):
         hands.read("Before any pulse")
         assert len(self.emulator.shocks) <= given + 1
         self.attend_until(lambda: "3 of 3 decisions" in hands.text or "Report:" in hands.text)
-        given = len(self.emulator.shocks)
-        self.attend_until(lambda: len(self.emulator.shocks) > given + 2 or "Report:" in hands.text)
-        keep_picture("online")
         self.attend_until(lambda: hands.find("Report"))
 
     def write(self):
