@@ -19,6 +19,7 @@ from bci_app.paradigms.protocol import Protocol
 from bci_app.simulation.amplifier import Build
 from bci_app.simulation.faults import Fault
 from bci_app.simulation.participant import Traits
+from bci_app.storage.texts import is_copied
 from bci_app.workflows import models
 from bci_app.workflows.recording import Outcome
 from bci_app.workflows.setup import Setup, Simulation
@@ -94,7 +95,7 @@ def _has_usable_model(outcome: Outcome) -> bool:
 
 def _choose_next_command(outcome: Outcome, setup: Setup) -> str:
     session = outcome.session
-    if outcome.stopped_by or session.info.mode is Mode.WRITING:
+    if outcome.stopped_by or (session.info.mode is Mode.WRITING and not is_copied(session)):
         return f"bci resume {session.quoted}"
     if not session.info.is_calibration:
         return f"bci export {session.quoted} --bids bids"

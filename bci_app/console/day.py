@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 
 from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
@@ -70,6 +71,13 @@ class Day:
         return self._history.sessions[-1] if self._history.sessions else None
 
     @property
+    def usable_model(self) -> Path | None:
+        """The newest model for this protocol, if it is above chance."""
+        if self._with_models and self._with_models[-1].summary.model_is_usable:
+            return self._with_models[-1].session.made_model_path
+        return None
+
+    @property
     def _has_thresholds(self) -> bool:
         found = self._history.thresholds_in_force
         pulses = self.protocol.pulses()
@@ -85,7 +93,7 @@ class Day:
         if step is Step.THRESHOLD:
             return self._has_thresholds
         if step is Step.CALIBRATE:
-            return bool(self._with_models and self._with_models[-1].summary.model_is_usable)
+            return self.usable_model is not None
         calibrations = [past for past in self._with_models if past.session.info.is_calibration]
         since = self._sessions[self._sessions.index(calibrations[-1]) :] if calibrations else self._sessions
         finished = [past for past in since if past.is_todays and not past.is_unfinished]

@@ -102,13 +102,13 @@ class Choices:
         return [*words, f"--rig={self.rig_path}", *options]
 
     def list_arguments_to_resume(self, session: Session) -> list[str]:
-        """With the session's own rig, unless the set-up has been changed since it began."""
+        """With the set-up that the console shows, as every step is."""
         words = ["resume", "--from-console", *self.more.get(Step.RESUME, [])]
         if self.is_rehearsal:
             words.append("--rehearsal")
         if self.network:
             words.append("--network")
-        if self.rig_path.exists() and self.rig_path.stat().st_mtime > session.info.started.timestamp():
+        if self.rig_path.exists():
             words.append(f"--rig={self.rig_path}")
         return [*words, "--", str(session.folder)]
 

@@ -22,7 +22,7 @@ from bci_app.console.signals import Signals, Spectrum
 from bci_app.console.step_bar import TITLES, StepBar
 from bci_app.console.steps import Choices, Step
 from bci_app.console.stop_keys import StopKeys
-from bci_app.console.widgets import STYLE, QuestionPanel, make_button, make_label, set_look, show_if_any
+from bci_app.console.widgets import STYLE, QuestionPanel, ask_to_confirm, make_button, make_label, set_look, show_if_any
 from bci_app.console.writing_page import WritingPage, WrittenPanel
 from bci_app.loop.status import ENDED, Status
 from bci_app.paradigms.catalogue import built_in
@@ -50,6 +50,7 @@ class Console(QWidget):
         self._given = choices
         self._autoplay = list(autoplay)
         self._running: Step | None = None  # or that ran last
+        self._model_before: Path | None = None  # that step
         self._wanted_report: PastSession | None = None
         self._checked_for: set[tuple[str, str]] = set()  # participants and protocols
         self._result: messages.Result | None = None
@@ -187,7 +188,24 @@ class Console(QWidget):
             self._run(step, self.choices.arguments(step))
 
     def _resume(self, past: PastSession) -> None:
+        if self.command.running or not self._accept_rig_for(past):
+            return
         self._run(Step.RESUME, self.choices.list_arguments_to_resume(past.session))
+
+    def _accept_rig_for(self, past: PastSession) -> bool:
+        """A set-up that is not the session's own may have been mended, or may be another room's."""
+        path = self.choices.rig_path
+        if self.day.problem or not path.exists():  # the command says what is wrong, or takes the session's own
+            return True
+        changes = past.list_rig_changes(self.day.rig)
+        if not changes:
+            return True
+        question = (
+            f"The set-up in {path.name} is not the one that this session began with. It differs under: "
+            f"{', '.join(changes)}.\n\nResume with it all the same? If it is the wrong file, choose No, and then "
+            'another file on the page "Set-up".'
+        )
+        return ask_to_confirm(self, "Resume", question)
 
     def _try_part(self, options: list[str]) -> None:
         if not self.must_reopen:
@@ -210,6 +228,7 @@ class Console(QWidget):
             return
         self.command.start(arguments)
         self._running = step
+        self._model_before = self.day.usable_model
         self._result = None
         self._stop_was_pressed = False
         self.status = Status()
@@ -289,12 +308,11 @@ class Console(QWidget):
             self._show_in_browser(self._wanted_report.report)
         self.set_up.reload()
         self._read_disk()
-        if self._running in (Step.ONLINE, Step.WRITE, Step.RESUME):
+        if self.day.usable_model not in (None, self._model_before):
             self._go_on_from_what_was_learned()
 
     def _go_on_from_what_was_learned(self) -> None:
-        latest = self.day.latest
-        if self.form.no_calibration.isChecked() and latest and latest.summary.model_is_usable:
+        if self.form.no_calibration.isChecked():
             self.form.no_calibration.setChecked(False)
             self._plan_day()
             self.log.appendPlainText('"No calibration" is now unticked, so that the next session starts from this one.')

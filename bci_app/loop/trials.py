@@ -54,6 +54,7 @@ class TrialRunner:
         self._arming = arming
         self._attempts = AttemptRunner(protocol, mode, screen, acquisition, arming)
         self._lost_in_a_row = 0
+        self._was_halted = False  # since a trial was last planned anew
 
     def run(self, plan: Plan, earlier: Sequence[Attempt] = ()) -> None:
         """Present the plan, less the trials that `earlier` parts finished. Those that they lost get another try."""
@@ -104,12 +105,18 @@ class TrialRunner:
             self._status.time_left_s = max(self._status.time_left_s - estimate_duration_s([trial]), 0)
         return attempts
 
-    def run_trial(self, number: int, block: int, trial: Trial) -> list[Attempt]:
-        """Attempt it until it is done or given up."""
+    def run_trial(
+        self, number: int, block: int, trial: Trial, after_halt: Callable[[], Trial] | None = None
+    ) -> list[Attempt]:
+        """Attempt it until it is done or given up. `after_halt` plans it anew after a pause, or a time without EEG."""
         attempts = []
         failures = 0
         sound = self._screen.devices.sound
         while self._get_ready():
+            if self._was_halted and after_halt:
+                self._was_halted = False
+                trial = after_halt()
+                continue  # that may have taken a while
             self._acquisition.clear_alarm("trial")
             stimulation = trial.render(sound.rate_hz if sound else 0)
             attempt = self._attempts.begin(number, block, trial)
@@ -153,6 +160,7 @@ class TrialRunner:
         """While paused or without EEG, and then until the EEG has settled."""
         phase = self._status.phase
         while (reason := self._screen.poll()) and not self._switch.enough:
+            self._was_halted = True
             self._status.phase = reason
             hint = "P: go on        Esc: stop" if reason == PAUSED else "The operator is seeing to the equipment."
             scene = (Text("Paused", height=0.07), Text(hint, y=-0.15, height=0.03, colour=GREY))

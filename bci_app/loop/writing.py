@@ -10,6 +10,7 @@ import numpy as np
 from bci_app.common import limits
 from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
+from bci_app.decoding.results import Decision
 from bci_app.loop.acquisition import Acquisition
 from bci_app.loop.operator import Operator
 from bci_app.loop.screen import ParticipantScreen
@@ -39,6 +40,7 @@ class Writer:
     voice: Voice
     goal: str = ""  # to copy
     seed: int = 0
+    earlier_steps: tuple[Step, ...] = ()  # of a session that is resumed
 
 
 class WritingRunner:
@@ -61,7 +63,7 @@ class WritingRunner:
         self._acquisition = acquisition
         self._operator = operator
         self._latest_step = screen.clock.now()
-        self._selected_in: set[int] = set()  # the numbers of trials
+        self._steps = {step.trial: step for step in writer.earlier_steps}
 
     def run(self, earlier: Sequence[Attempt], session: Session) -> None:
         """Until the goal is copied, or the operator ends it."""
@@ -100,47 +102,63 @@ class WritingRunner:
         revised = set()
         while self._acquisition.revisions:
             revised.add(self._acquisition.revisions.popleft().trial)
-        if revised & self._selected_in:
+        steps = [step for trial, step in self._steps.items() if trial in revised]
+        for step in steps:
+            if step.question and step.message:
+                self._tell_carer(f"{step.question} The answer, {step.message}, may be wrong. Ask again.")
+        if any(step.is_selection for step in steps):
             self._operator.say("The text is unchanged, but an earlier choice in it may be wrong.")
             self._say((self._speller.wording.revised, *self._conversation.read_sentence()))
 
     def _run_turn(self, number: int) -> None:
-        turn = self._conversation.turn
-        attempt = self._trials.run_trial(number, 1, self._plan_trial(turn, number))[-1:]
+        trial = self._plan_trial(number)
+        attempt = self._trials.run_trial(number, 1, trial, after_halt=partial(self._plan_afresh, number))[-1:]
         decision = self._acquisition.find_decision(attempt[0].began) if attempt and attempt[0].is_done else None
         if decision is None:
             return
         options = list(self._names)
         chosen = options.index(decision.choice) if decision.choice in options else None
         selections = self._conversation.selections
-        leaning = None
-        if decision.choice is None:
-            shares = np.array([decision.probabilities[option] for option in options]) + 1e-12  # without any "neither"
-            leaning = Leaning(tuple((shares / shares.sum()).tolist()), decision.resting)
-        reply = self._conversation.take(chosen, leaning)
-        is_selection = self._conversation.selections > selections
-        if is_selection:
-            self._selected_in.add(number)
-        self._keep(reply, is_selection=is_selection)
+        reply = self._conversation.take(chosen, _find_leaning(decision, options))
+        self._keep(number, reply, is_selection=self._conversation.selections > selections)
         self._writer.voice.prepare([*reply.spoken, *_list_speech(self._conversation.turn)])
         self._say(reply.spoken, shown=reply.message or reply.label)
         self._screen.wait(_AFTER_REPLY_S)
 
-    def _keep(self, reply: Reply, *, is_selection: bool) -> None:
+    def _keep(self, number: int, reply: Reply, *, is_selection: bool) -> None:
         """On disk first, so that nothing is lost that the participant has heard confirmed."""
         keep_text(self._session, self._speller.text)
         now = self._screen.clock.now()
-        step = Step(self._speller.text, is_selection, now - self._latest_step, reply.message, reply.question)
+        self._steps[number] = Step(
+            text=self._speller.text,
+            is_selection=is_selection,
+            seconds=now - self._latest_step,
+            message=reply.message,
+            question=reply.question,
+            trial=number,
+            is_paused=self._conversation.is_paused,
+        )
         self._latest_step = now
-        self._acquisition.log("writing", **vars(step))
+        self._acquisition.log("writing", **vars(self._steps[number]))
         if reply.label or reply.question:
             self._acquisition.publish_text(self._speller.text, reply.message, reply.question)
-        if reply.question or reply.message:
-            answer = f"{reply.question} Answer: {reply.message or 'none was given'}"
-            self._acquisition.status.said = answer if reply.question else f"The participant says: {reply.message}"
-            self._operator.say(self._acquisition.status.said)
+        if reply.question:
+            self._tell_carer(f"{reply.question} Answer: {reply.message or 'none was given'}")
+        elif reply.message:
+            self._tell_carer(f"The participant says: {reply.message}")
 
-    def _plan_trial(self, turn: Turn, number: int) -> Trial:
+    def _tell_carer(self, text: str) -> None:
+        self._acquisition.status.said = text
+        self._operator.say(text)
+
+    def _plan_afresh(self, number: int) -> Trial:
+        """During a pause the participant may have forgotten the offers, and the carer may have typed a question."""
+        self._conversation.start_afresh()
+        self._take_questions()
+        return self._plan_trial(number)
+
+    def _plan_trial(self, number: int) -> Trial:
+        turn = self._conversation.turn
         trial = self._protocol.plan(Mode.FREE, seed=self._writer.seed + number).trials[0]
         options = list(self._names)
         priors = dict(zip(options, turn.priors))
@@ -207,6 +225,13 @@ class WritingRunner:
                 y = 0.1 - 0.09 * row
                 shapes += [Text(name, x=-0.25, y=y, colour=GREY), Text(offer.label, x=0.2, y=y, height=0.055)]
         return tuple(shapes)
+
+
+def _find_leaning(decision: Decision, options: Sequence[str]) -> Leaning | None:
+    """Sustained trials leave none: their errors last from one to the next, and would add up to a false selection."""
+    if decision.resting is None:
+        return None
+    return Leaning(tuple(decision.probabilities[option] for option in options), decision.resting)
 
 
 def _list_speech(turn: Turn) -> list[str]:

@@ -132,7 +132,8 @@ def holds_private_text(session: Session) -> bool:
 
 def _withhold_text(recording: Recording) -> Recording:
     """The speller's offers follow from its selections, so decisions, cues and priors would each give the text away."""
-    markers = [marker for marker in recording.markers if parse(marker.text).verb not in (Verb.CUE, Verb.PRIOR)]
+    telling = (Verb.CUE, Verb.PRIOR, Verb.RESTING)
+    markers = [marker for marker in recording.markers if parse(marker.text).verb not in telling]
     return replace(recording, markers=tuple(markers), decisions=())
 
 

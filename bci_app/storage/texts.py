@@ -22,6 +22,8 @@ class Step:
     seconds: float  # on the wall clock since the step before, with all speaking
     message: str  # what was said aloud to the carer
     question: str  # what that answered
+    trial: int = 0  # its number
+    is_paused: bool = False  # the participant rests after it
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Written:
 
 def read_steps(recordings: Sequence[Recording]) -> list[Step]:
     names = [field.name for field in fields(Step)]
-    return [Step(*(record[name] for name in names)) for part in recordings for record in part.records("writing")]
+    records = [record for part in recordings for record in part.records("writing")]
+    return [Step(**{name: record[name] for name in names if name in record}) for record in records]
 
 
 def sum_up(steps: Sequence[Step]) -> Written:
@@ -61,6 +64,10 @@ def read_kept_text(session: Session) -> str:
     if path.is_file() and path.stat().st_mtime >= recorded:
         return read_text(path)
     return sum_up(read_steps(session.recordings())).text
+
+
+def is_copied(session: Session) -> bool:
+    return bool(session.info.copy) and read_kept_text(session) == session.info.copy
 
 
 def read_earlier_texts(root: Path, participant: str, *, simulated: bool, but: Path | None = None) -> str:

@@ -12,15 +12,17 @@ from bci_app.analysis.scores import score_online
 from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.common.modes import Mode
+from bci_app.common.rig import Rig
+from bci_app.common.settings import validate_settings
 from bci_app.decoding.model_file import load_model
 from bci_app.storage.attempts import read_attempts
 from bci_app.storage.log import read_ending
 from bci_app.storage.session import Session, find_sessions, participant_folder
-from bci_app.storage.texts import read_kept_text
+from bci_app.storage.texts import is_copied
 from bci_app.storage.thresholds import Thresholds, find_newest_thresholds, read_thresholds
 
 _SUMMARY_NAME = "summary.json"
-_SUMMARY_FORMAT = 1
+_SUMMARY_FORMAT = 2
 _SOURCES = (".xdf", ".bcimodel")
 
 
@@ -30,6 +32,7 @@ class Summary:
     trials: int  # that are done
     accuracy: float | None  # cross-validated in a calibration, and of the decisions online
     model_is_usable: bool | None  # None if the session made no model
+    is_copied: bool  # a text was to be copied, and it is
 
 
 @dataclass(frozen=True)
@@ -53,14 +56,23 @@ class PastSession:
     @property
     def can_go_on(self) -> bool:
         """Writing can until its text is copied, and so free writing always."""
-        info = self.session.info
-        if info.mode is Mode.WRITING:
-            return not info.copy or read_kept_text(self.session) != info.copy
+        if self.session.info.mode is Mode.WRITING:
+            return not self.summary.is_copied
         return self.is_unfinished
 
     @property
     def report(self) -> Path | None:
         return max(self.session.folder.glob("report*.html"), key=lambda path: path.stat().st_mtime, default=None)
+
+    def list_rig_changes(self, rig: Rig) -> list[str]:
+        """The tables in which `rig` differs from the session's own, but for what each session chooses for itself."""
+        stored = validate_settings(Rig, str(self.session.folder / "session.json"), self.session.info.rig)
+        comparable = stored.with_overrides(
+            eeg={"stream": rig.eeg.stream, "host": rig.eeg.host, "latency_s": rig.eeg.latency_s},
+            lsl={"network": rig.lsl.network},
+            sound={"levels": rig.sound.levels.model_dump()},
+        )
+        return [table for table in Rig.model_fields if getattr(comparable, table) != getattr(rig, table)]
 
 
 @dataclass(frozen=True)
@@ -89,6 +101,7 @@ def _summarise(session: Session) -> Summary:
         trials=len([attempt for attempt in attempts if attempt.is_done]),
         accuracy=accuracy,
         model_is_usable=verdict["above_chance"] if verdict else None,
+        is_copied=is_copied(session),
     )
 
 

@@ -7,12 +7,16 @@ from bci_app.decoding.model import Model
 _WITHOUT_A_MODEL: Table = {"accuracy": 0.9, "undecided": True}  # early guesses are poor, and so are withheld
 
 
+def is_auto(accuracy: str | None) -> bool:
+    return accuracy is not None and accuracy.strip().lower() == "auto"
+
+
 def choose_stopping(
     model: Model | None, accuracy: str | None, longest_s: float | None, *, undecided: bool | None
 ) -> Table:
     """Overrides for [stopping]; None leaves a setting as it is. `accuracy` is a number, or "auto"."""
     chosen: Table = {}
-    if accuracy is not None and accuracy.strip().lower() == "auto":
+    if is_auto(accuracy):
         chosen = _find_recommended(model) if model else dict(_WITHOUT_A_MODEL)
     elif accuracy is not None:
         try:

@@ -98,6 +98,11 @@ def _fit_to_model(protocol: Protocol, model: Model, setup: Setup, mode: Mode) ->
         setup.operator.say("Warning. This model was trained on a simulated participant.")
     if not model.verdict["above_chance"]:
         setup.operator.say("Warning. This model was not above chance in calibration.")
+    if protocol.name_options() != model.protocol.name_options():
+        setup.operator.say(
+            f"Warning. This model was calibrated with other options: {', '.join(model.protocol.name_options())}. "
+            "To keep those, choose the protocol file of its calibration."
+        )
     was_for_free_use = model.protocol.feedback.eyes_free or model.protocol == model.protocol.for_free_use()
     if (mode == Mode.FREE or protocol.feedback.eyes_free) and not was_for_free_use:
         setup.operator.say(f"Warning. {KEYS_DIFFER}")
@@ -194,5 +199,7 @@ def resume(session: Session, setup: Setup) -> Outcome:
         outcome = Outcome(session, stopped_by="", model=model)
         return outcome if model else _train_if_complete(outcome, setup)
     decoding_model = None if info.is_calibration else model
+    if decoding_model:
+        setup = _with_calibrations_latency(setup, decoding_model)
     outcome = record_part(setup, fit_to_rig(protocol, setup.rig), decoding_model, info, resumed=session)
     return _keep_what_was_learned(_train_if_complete(outcome, setup), protocol, setup)

@@ -9,7 +9,7 @@ from bci_app.paradigms.catalogue import with_overrides
 from bci_app.paradigms.protocol import Protocol
 from bci_app.storage.session import Session
 from bci_app.storage.session_info import SessionInfo
-from bci_app.storage.texts import read_earlier_texts, read_kept_text
+from bci_app.storage.texts import read_earlier_texts, read_kept_text, read_steps
 from bci_app.workflows.live_voice import open_voice
 from bci_app.workflows.setup import Setup
 from bci_app.writing.conversation import Conversation
@@ -18,7 +18,7 @@ from bci_app.writing.speller import Speller
 from bci_app.writing.transformer import TransformerContext
 from stimuli.voice import Voice
 
-_ACCURACY = 0.9
+USUAL_ACCURACY = 0.9
 _MOST_LISTED = 8
 
 
@@ -26,7 +26,7 @@ def suit_to_writing(protocol: Protocol) -> Protocol:
     """Nothing needs a key, and a trial that never gets sure is undecided, so that resting writes nothing."""
     if len(protocol.name_options()) < 2:
         raise BciError(f'"{protocol.name}" has no steady options to write with. Use voices, fingers or attention.')
-    stopping = {"accuracy": protocol.stopping.accuracy or _ACCURACY, "undecided": True}
+    stopping = {"accuracy": protocol.stopping.accuracy or USUAL_ACCURACY, "undecided": True}
     return with_overrides(protocol, feedback={"eyes_free": True}, stopping=stopping)
 
 
@@ -74,5 +74,7 @@ def opening_writer(setup: Setup, protocol: Protocol, info: SessionInfo, resumed:
     speller = _make_speller(setup, protocol, info, resumed)
     with closing(open_voice(protocol, setup.operator.say)) as voice:
         _check_voice(voice, speller, protocol.writing.language)
-        conversation = Conversation(speller, protocol.writing.pause_after)
-        yield Writer(conversation, voice, goal=info.copy, seed=info.seed)
+        steps = read_steps(resumed.recordings()) if resumed else []
+        is_paused = bool(steps) and steps[-1].is_paused
+        conversation = Conversation(speller, protocol.writing.pause_after, is_paused=is_paused)
+        yield Writer(conversation, voice, goal=info.copy, seed=info.seed, earlier_steps=tuple(steps))

@@ -43,7 +43,7 @@ class Leaning:
     """What an undecided trial left believed, its prior included. The next trial goes on from it."""
 
     probabilities: tuple[float, ...]  # of the options, if one was attended
-    resting: float | None = None  # the probability that none was, where the decoder gives it
+    resting: float  # the probability that none was
 
 
 @dataclass(frozen=True)
@@ -86,14 +86,14 @@ class Conversation:
     After `pause_after` of them in a row it pauses, as soon as the participant is likelier to be resting than trying.
     """
 
-    def __init__(self, speller: Speller, pause_after: int = 4) -> None:
+    def __init__(self, speller: Speller, pause_after: int = 4, *, is_paused: bool = False) -> None:
         self.speller = speller
         self.selections = 0
         self._wording = speller.wording
         self._pause_after = pause_after
         self._questions: deque[LiveQuestion] = deque()
         self._answers_passed = 0
-        self._wakings_left = 0  # of the two in a row that end a pause
+        self._wakings_left = 2 if is_paused else 0  # of the two in a row that end a pause
         self._undecided = 0
         self._leaning: Leaning | None = None
 
@@ -103,10 +103,11 @@ class Conversation:
 
     def ask(self, question: LiveQuestion) -> None:
         if not self._questions:
-            self._start_afresh()
+            self.start_afresh()
         self._questions.append(LiveQuestion(question.text, question.answers or self._wording.quick_phrases[:2]))
 
-    def _start_afresh(self) -> None:
+    def start_afresh(self) -> None:
+        """Forget the undecided trials, so that the offers are said again and their evidence counts no more."""
         self._undecided = 0
         self._leaning = None
 
@@ -116,8 +117,7 @@ class Conversation:
         if self._leaning is None:
             return fresh
         priors = tuple(map(_carry_over, self._leaning.probabilities, fresh.priors))
-        resting = self._leaning.resting
-        return replace(fresh, priors=priors, resting=None if resting is None else _carry_over(resting, USUAL_RESTING))
+        return replace(fresh, priors=priors, resting=_carry_over(self._leaning.resting, USUAL_RESTING))
 
     def _make_fresh_turn(self) -> Turn:
         count = self.speller.options
@@ -153,7 +153,7 @@ class Conversation:
         offer = None if option is None else self.turn.offers[option]
         if option is None or offer is None:
             return self._pass(leaning)
-        self._start_afresh()
+        self.start_afresh()
         if self._questions:
             return self._answer(option)
         if self.is_paused:
@@ -165,16 +165,16 @@ class Conversation:
     def _pass(self, leaning: Leaning | None) -> Reply:
         self._undecided += 1
         self._leaning = leaning
-        if leaning and leaning.resting is not None and leaning.resting < USUAL_RESTING:
+        if leaning and leaning.resting < USUAL_RESTING:
             return Reply()
         if self.is_paused:
             if self._wakings_left == 1:
                 self._wakings_left = 2
-                self._start_afresh()
+                self.start_afresh()
             return Reply()
         if self._undecided < self._pause_after * (_FIRST_PATIENCE if self.selections < _FIRST_SELECTIONS else 1):
             return Reply()
-        self._start_afresh()
+        self.start_afresh()
         self._wakings_left = 2
         return Reply(question=self._end_question() if self._questions else "")
 

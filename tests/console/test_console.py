@@ -97,6 +97,12 @@ def test_the_session_after_one_without_calibration_starts_from_what_was_learned(
     assert "--no-calibration" not in window.choices.arguments(Step.WRITE)
     assert window.steps.buttons["write"].isEnabled()
 
+    window.form.no_calibration.click()
+    more["online"].append("--blocks=0")  # which fails, and leaves nothing
+    window.steps.buttons["online"].click()
+    until(qtbot, lambda: not window.command.running)
+    assert "--no-calibration" in window.choices.arguments(Step.WRITE)
+
 
 def test_it_watches_a_session_that_it_did_not_start_and_its_alarms_come_and_go(qtbot, console):
     with running("calibrate", "attention-audio", "--participant", "P1", "--simulate", "--fault", "gap@14+5"):

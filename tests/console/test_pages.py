@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from PyQt6.QtWidgets import QMessageBox
 
 from bci_app.common.markers import stimulus
 from bci_app.common.rig import Eeg, load_rig
@@ -19,6 +20,7 @@ from bci_app.formats.layout import find_layout
 from bci_app.signal.channels import CAPS
 from hardware.header import StreamHeader
 from hardware.inlets import StampedText
+from tests.support import Scripted, calibrated, protocol
 
 CHANNELS = tuple(CAPS["A"].split())
 RIG = """# Bench 2, by the window
@@ -142,6 +144,31 @@ def test_another_rig_file_is_used_for_every_step_unless_it_is_damaged(qtbot, tmp
         assert said in console.set_up.message.text()
         assert "--rig=room2.toml" in console.choices.arguments(Step.CHECK)
         assert console.day.rig.eeg.mains_hz == console.set_up.fields.mains.value == 60
+
+
+@pytest.mark.parametrize(
+    ("rig", "answer", "is_asked", "resumes"),
+    [
+        ('[eeg]\nstream = "spare"\n', "No", False, True),
+        ('[stimulator]\nport = "COM9"\n', "Yes", True, True),
+        ('[stimulator]\nport = "COM9"\n', "No", True, False),
+    ],
+)
+def test_resuming_takes_the_set_up_that_is_shown_and_asks_if_it_is_another(
+    qtbot, tmp_path, monkeypatch, rig, answer, is_asked, resumes
+):
+    (tmp_path / "room2.toml").write_text(rig)
+    stopping = Scripted(on_status=lambda operator, status: operator.command("stop"))
+    calibrated(protocol("voices"), tmp_path, operator=stopping)
+    console = Console(Choices("P1", rig="room2.toml", sessions=tmp_path, simulate=True))
+    qtbot.addWidget(console)
+    started = []
+    asked = []
+    monkeypatch.setattr(console.command, "start", started.extend)
+    monkeypatch.setattr(QMessageBox, "exec", lambda box: asked.append(box.text()) or QMessageBox.StandardButton[answer])
+    console.steps.buttons["resume"].click()
+    assert ["differs under: stimulator." in text for text in asked] == [True] * is_asked
+    assert ("--rig=room2.toml" in started) == resumes
 
 
 def test_the_longest_trial_changes_the_command_and_the_time_that_is_foretold(qtbot):

@@ -9,7 +9,8 @@ from bci_app.decoding.collecting import collect
 from bci_app.decoding.verdict import describe_verdict
 from bci_app.paradigms.fingers import protocol as fingers
 from bci_app.report.session import write_report
-from tests.support import Scripted, calibrated, online, protocol
+from bci_app.workflows import sessions
+from tests.support import Scripted, calibrated, online, protocol, setup
 
 SHORT = protocol("fingers", repetitions=6)
 
@@ -52,3 +53,13 @@ def test_a_rig_that_was_corrected_afterwards_does_not_move_the_artefact_out_of_t
     session = online(model, tmp_path, rig=corrected, operator=operator, channels=("T7", "Cz", "Pz")).session
     assert session.info.eeg_latency_s == 0
     assert any("calibrate again" in line for line in operator.said)
+
+
+def test_nor_does_it_when_a_session_is_resumed(late, tmp_path):
+    stopping = Scripted(on_status=lambda operator, status: status.finished and operator.command("stop"))
+    channels = ("T7", "Cz", "Pz")
+    session = online(load_model(late.session.model_path), tmp_path, operator=stopping, channels=channels).session
+    corrected = Rig().with_overrides(eeg={"latency_s": 0.06})
+    operator = Scripted()
+    sessions.resume(session, setup(tmp_path, rig=corrected, operator=operator, channels=channels))
+    assert any("so this session uses that" in line for line in operator.said)

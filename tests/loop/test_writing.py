@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -121,6 +122,65 @@ def test_the_evidence_of_undecided_trials_adds_up(model, tmp_path):
     attending = (1 - resting) * priors[1] @ np.exp([scores[word] for word in VOICES.words])
     assert second.resting == pytest.approx(resting / (resting + attending), rel=0.01)
 
+    bci("export", *find_sessions(tmp_path), "--bids", "private")
+    events = next(tmp_path.rglob("*_events.tsv")).read_text(encoding="utf-8")
+    assert "bci/options" in events
+    assert "bci/resting" not in events
+
+
+def test_after_a_pause_the_evidence_is_forgotten_and_the_offers_are_said_again(model, tmp_path, spoken, monkeypatch):
+    operator = Scripted(on_status=lambda operator, status: status.phase == "paused" and operator.command("resume"))
+    log_attempt = Acquisition.log_attempt
+    offers = []
+
+    def pause_and_then_end(acquisition, attempt):
+        log_attempt(acquisition, attempt)
+        offers.append(spoken.copy())
+        spoken.clear()
+        operator.command("pause" if attempt.trial == 1 else "enough")
+
+    monkeypatch.setattr(Acquisition, "log_attempt", pause_and_then_end)
+    one_round = protocol("voices", repetitions=1, familiarise=False, stopping={"accuracy": 0.99}, writing=CLIPS)
+    outcome = sessions.write(model, "P1", setup(tmp_path, attention=2, operator=operator), one_round, "water", seed=1)
+    (recording,) = outcome.session.recordings()
+    assert [decision["choice"] for decision in recording.decisions] == [None, None]
+    assert "resting" not in [parse(marker.text).verb for marker in recording.markers]
+    assert ["water ", *offers[1]] == offers[0]
+
+
+def test_someone_who_rested_still_rests_when_the_session_is_resumed(model, tmp_path, spoken):
+    def end_once_resting(operator, status):
+        if status.phase == "resting":
+            operator.command("enough")
+
+    impatient = protocol("voices", repetitions=2, familiarise=False, writing={**CLIPS, "pause_after": 1})
+    rig = setup(tmp_path, attention=0, operator=Scripted(on_status=end_once_resting))
+    session = sessions.write(model, "P1", rig, impatient, seed=1).session
+    phases = []
+    watching = Scripted(
+        on_status=lambda operator, status: phases.append(status.phase) or end_once_resting(operator, status)
+    )
+    sessions.resume(session, setup(tmp_path, attention=0, operator=watching))
+    assert "resting" in phases
+    assert "writing" not in phases
+
+
+def test_the_recommended_rule_never_makes_writing_less_sure(model, tmp_path):
+    hasty = [{**forecast, "recommended": forecast["accuracy"] == 0.8} for forecast in model.verdict["stopping"]]
+    save_model(replace(model, verdict={**model.verdict, "stopping": hasty}), "model")
+    options = ("--participant", "P1", "--model", "model", "--fast", "--attention", 5, "--voice", "clips")
+    said = bci("write", *options, "--copy", "i", "--accuracy", "auto")
+    assert Session.open(*find_sessions(tmp_path / "sessions")).info.protocol["stopping"]["accuracy"] == 0.9
+    assert "Next: bci export" in said
+
+
+def test_other_cue_words_than_the_models_are_warned_of(model, tmp_path):
+    operator = after(1, "enough")
+    sessions.write(
+        model, "P1", setup(tmp_path, operator=operator), protocol("voices", words=["red", "no"], writing=CLIPS)
+    )
+    assert any("calibrated with other options: red, tree" in line for line in operator.said)
+
 
 @pytest.mark.long
 def test_resting_writes_nothing(model, tmp_path):
@@ -179,6 +239,32 @@ def test_a_revision_is_said_and_changes_no_text(model, tmp_path, spoken, monkeyp
     assert "Revised to" in (outcome.session.folder / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_revised_answer_and_a_revision_from_before_a_resume_are_told(model, tmp_path, spoken, monkeypatch):
+    def ask_and_then_end(operator, status):
+        if status.finished == 1 and not operator.asked:
+            operator.asked.append("Tea?")
+            operator.command("ask Tea? yes, no")
+        if status.said:
+            operator.command("enough")
+
+    rig = setup(tmp_path, 5, operator=Scripted(on_status=ask_and_then_end))
+    session = sessions.write(model, "P1", rig, VOICES, "big dog", seed=1).session
+    (answered,) = [step for step in read_steps(session.recordings()) if step.question]
+    revisions = [Revision(0.0, "red", "blue", 0.95, trial=trial) for trial in (1, answered.trial)]
+    log_attempt = Acquisition.log_attempt
+
+    def revise_once(acquisition, attempt):
+        log_attempt(acquisition, attempt)
+        acquisition._publish(revisions)
+        revisions.clear()
+
+    monkeypatch.setattr(Acquisition, "log_attempt", revise_once)
+    operator = Scripted()
+    sessions.resume(session, setup(tmp_path, 5, operator=operator))
+    assert spoken.count("an earlier choice may be wrong") == 1
+    assert f"Tea? The answer, {answered.message}, may be wrong. Ask again." in operator.said
+
+
 def test_a_known_layout_is_not_read_out(model, tmp_path, spoken):
     silent = protocol("voices", writing={"layout": "fixed", "read_offers": False, "voice": "clips"})
     assert read_written(sessions.write(model, "P1", setup(tmp_path, 5), silent, "hi", seed=1).session).text == "hi "
@@ -196,6 +282,14 @@ def test_writing_with_fingers(tmp_path):
 def test_writing_with_left_and_right(attention, tmp_path):
     chosen = protocol("attention-audio", stopping={"longest_s": 12}, writing={"voice": "clips"})
     assert read_written(sessions.write(attention.model, "P1", setup(tmp_path, 5), chosen, "i", 1).session).text == "i "
+
+
+def test_undecided_sustained_trials_do_not_add_up(attention, tmp_path):
+    unsure = protocol("attention-audio", stopping={"accuracy": 0.999}, writing=CLIPS)
+    rig = setup(tmp_path, attention=0.5, operator=after(3, "enough"))
+    (recording,) = sessions.write(attention.model, "P1", rig, unsure, "i", 1).session.recordings()
+    assert [decision["choice"] for decision in recording.decisions[:2]] == [None, None]
+    assert len({marker.text for marker in recording.markers if marker.text.startswith("bci/prior")}) == 1
 
 
 @pytest.mark.parametrize(
