@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from bci_app import load_model, load_protocol, testing
+from bci_app import Decision, load_model, load_protocol, testing
+from bci_app.decoding.replay import replay
 from bci_app.storage.session import Session
 from bci_app.storage.texts import read_kept_text, read_steps, sum_up
+from bci_app.workflows.models import read_protocol
 
 SAMPLES = Path(__file__).parents[1] / "samples/version2"
 
@@ -32,3 +34,13 @@ def test_a_writing_session_keeps_its_text_and_its_decisions():
     assert read_kept_text(session) == sum_up(read_steps([recording])).text == session.info.copy == "the "
     again = testing.decisions(session.parts()[0], session.model_path)
     assert [decision.choice for decision in again] == [decision["choice"] for decision in recording.decisions]
+
+
+def test_a_session_without_calibration_is_learned_again_as_it_was():
+    session = Session.open(SAMPLES / "learning")
+    (recording,) = session.recordings()
+    again = [output for output in replay(recording, None, read_protocol(session)) if isinstance(output, Decision)]
+    assert len(again) == 4
+    for decision, stored in zip(again, recording.decisions):
+        assert decision.probabilities == pytest.approx(stored["probabilities"], abs=0.01)
+    assert "labelled itself" in load_model(session.made_model_path).verdict["rests_on"]
