@@ -23,9 +23,9 @@ def timed(work: Callable, *arguments: object) -> tuple[float, object]:
 
 def plain_predictions(epochs: np.ndarray, truth: np.ndarray, repeats: range) -> np.ndarray:
     """scikit-learn's PCA and LDA in each fold. The spectra are computed once for it too."""
-    features, found = FftLda()._features(epochs), np.empty((len(repeats), len(truth)), int)
+    features, found = FftLda()._compute_features(epochs), np.empty((len(repeats), len(truth)), int)
     plain = FftLda()
-    plain._features = lambda given: given
+    plain._compute_features = lambda given: given
     for repeat in repeats:
         for test in gram.iterate_folds(truth, repeat):
             found[repeat, test] = plain.fit(features[~test], truth[~test]).predict(features[test])
