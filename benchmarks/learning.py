@@ -32,7 +32,15 @@ from bci_app.simulation.participant import Traits
 from bci_app.workflows import sessions
 from bci_app.workflows.setup import Simulation
 from tests.support import protocol, setup
-from tests.unlabelled import cut_speller, deal_options, list_is_target, list_scores, strip_labels
+from tests.unlabelled import (
+    cut_speller,
+    deal_options,
+    deal_rounds_anew,
+    list_choices,
+    list_is_target,
+    list_scores,
+    strip_labels,
+)
 
 EXTERNAL = protocol("external-erp")
 WAYS = {"calibration first": (15, False), "no calibration": (0, True), "short calibration, then learning": (3, True)}
@@ -48,6 +56,14 @@ def decode_unaided(path: Path, axis: str, repetitions: int, accuracy: float) -> 
     return [choice == target if choice else None for choice, target in zip(choices, selections.targets, strict=True)]
 
 
+def count_idle_selections(path: Path, axis: str, seed: int) -> tuple[int, int]:
+    """And the trials."""
+    idle = deal_rounds_anew(cut_speller(read_recording(path), axis, 15).unlabelled, seed)
+    chosen = with_overrides(EXTERNAL, decoding={"learn": True}, stopping={"accuracy": 0.9})
+    choices = list_choices(Replayer(None).replay(idle, chosen))
+    return len(choices) - choices.count(None), len(choices)
+
+
 def score_unaided() -> None:
     files = sorted(Path(os.environ["BCI_TEST_DATA"], "spellers").glob("*.fif"))
     cuts = [(path, axis) for path in files for axis in "ab"]
@@ -57,6 +73,8 @@ def score_unaided() -> None:
     runs = Parallel(-1)(delayed(decode_unaided)(*cut, 15, 0.9) for cut in cuts)
     trials = [trial for run in runs for trial in run]
     print(f"90 % sure: {trials.count(True)} right, {trials.count(False)} wrong, {trials.count(None)} undecided")
+    idle = Parallel(-1)(delayed(count_idle_selections)(*cut, seed) for cut in cuts for seed in (1, 2, 3))
+    print("With no target: {} selections in {} trials".format(*np.sum(idle, axis=0)))
 
 
 def begin(path: Path, axis: str) -> dict[str, np.ndarray]:

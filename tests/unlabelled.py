@@ -59,6 +59,15 @@ def deal_options(recording, size=30, seed=0):
     return Selections(replace(recording, markers=tuple(markers)), targets)
 
 
+def deal_rounds_anew(recording, seed):
+    """Of `cut_speller`: the six options of every round are shuffled, so that none is the target."""
+    texts = np.array([marker.text for marker in recording.markers if marker.text != "trial"])
+    rounds = texts[: len(texts) // 6 * 6].reshape(-1, 6)
+    dealt = np.random.default_rng(seed).permuted(rounds, axis=1).flat
+    markers = [m if m.text == "trial" else replace(m, text=str(next(dealt, m.text))) for m in recording.markers]
+    return replace(recording, markers=tuple(markers))
+
+
 def list_choices(outputs):
     return [output.choice for output in outputs if isinstance(output, Decision)]
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_app import BciError, Decision, Engine, Marker, Revision, train
+from bci_app import BciError, Decision, Engine, Marker, Revision, read_recording, train
 from bci_app.decoding.feeding import iterate_arrivals
 from bci_app.decoding.learning.chains import Response
 from bci_app.decoding.replay import Replayer
 from tests.support import bci, oddball, protocol, save_csv
-from tests.unlabelled import list_choices, strip_labels
+from tests.unlabelled import cut_speller, deal_rounds_anew, list_choices, strip_labels
 
 FIXED = protocol("external-erp", decoding={"learn": True})
 SURE = protocol("external-erp", decoding={"learn": True}, stopping={"accuracy": 0.9})
@@ -80,6 +80,14 @@ def test_a_decision_is_given_before_anything_is_learned_from_its_trial():
 def test_someone_who_attends_to_nothing_selects_next_to_nothing():
     choices = list_choices(decode(strip_labels(oddball(trials=40, size_uv=0)), SURE))
     assert len([choice for choice in choices if choice]) <= 2
+
+
+def test_real_eeg_with_no_target_is_selected_from_in_one_trial_of_twenty_at_most(data):
+    speller = read_recording(data / "spellers/person-a_raw.fif")
+    idle = [deal_rounds_anew(cut_speller(speller, axis, 15).unlabelled, seed) for axis in "ab" for seed in (1, 2, 3)]
+    choices = [choice for recording in idle for choice in list_choices(decode(recording, SURE))]
+    assert len(choices) == 60
+    assert len([choice for choice in choices if choice]) <= 3
 
 
 def test_early_mistakes_are_revised_and_the_live_decisions_stay():

@@ -94,7 +94,8 @@ class Learner:
             return None
         shares, counts = self._share_out(options)
         sums = shares @ np.array(self._points)
-        level = self._space.measure_level(sums, counts)
+        # The level is a noisy estimate, and a trial would stop at its dips. So a quiet trial gets no more trust.
+        level = max(self._space.measure_level(sums, counts), 1.0)
         ratios = self._response.compare_with_resting(sums / level, counts / level)
         return logsumexp(ratios, axis=0) - np.log(len(ratios))
 
