@@ -26,6 +26,8 @@ _PEAK_DEVIATIONS = 2.0
 _PEAK_WIDTH_S = 0.09
 _PEAK_SPREAD = 0.9  # over the head, in radii
 _SHRINKAGE = 0.02
+_FEW_EPOCHS = 8.0  # the shrinkage is greater by this over the number of epochs, or many channels would start slowly
+_WHITE_EPOCHS = 20  # the weight of the belief that the noise is white in every coordinate
 _MOST_SIGNALS = 24
 _MOST_COORDINATES = 128
 _LEAST_LEVEL = 0.4
@@ -103,7 +105,7 @@ def fit_space(noise: Noise, prior: ResponsePrior, separation: float, *, needs_si
     of_signals = shrink_to_separable(reduction @ by_lag @ reduction.T, noise.count)
     blocks = of_signals[lags]  # bins by bins by signals by signals
     covariance = blocks.transpose(2, 0, 3, 1).reshape(len(reduction) * bins, -1)
-    covariance[np.diag_indices_from(covariance)] += _SHRINKAGE
+    covariance[np.diag_indices_from(covariance)] += _SHRINKAGE + _FEW_EPOCHS / noise.count
     root = linalg.cholesky(covariance, lower=True, check_finite=False)
 
     patterns = np.linalg.pinv(reduction)  # channels by signals
@@ -123,8 +125,19 @@ def fit_space(noise: Noise, prior: ResponsePrior, separation: float, *, needs_si
     filters = (reduction.T @ filters.reshape(len(variances), len(reduction), bins)).reshape(len(variances), -1)
     # The taper and the shrinkage overstate the noise, so the scale is taken from the epochs themselves.
     filters /= np.sqrt(np.median((noise.latest @ filters.T) ** 2 @ variances)) + 1e-30
+    filters /= np.sqrt(_measure_excess(noise.latest @ filters.T, variances))[:, None]
     space = Space(np.pad(filters, ((0, 0), (0, 1))), peak @ axes, variances, np.zeros(len(variances), bool))
     return _add_model(space, noise, separation) if separation else space
+
+
+def _measure_excess(points: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """For each coordinate, the variance of the noise's `points` where that is over one, and else one.
+
+    Shrinkage leaves the strongest sources less than white, and they would pass for evidence.
+    """
+    powers = points**2
+    powers /= np.maximum(powers @ variances, 1)[:, None]  # so that an artefact counts as one epoch
+    return np.maximum((powers.sum(axis=0) + _WHITE_EPOCHS) / (len(powers) + _WHITE_EPOCHS), 1)
 
 
 def _add_model(space: Space, noise: Noise, separation: float) -> Space:
