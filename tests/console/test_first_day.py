@@ -2,13 +2,14 @@
 
 import os
 import signal
-import subprocess
 import sys
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
 import pytest
+from PIL import ImageGrab
 
 from bci_app.common.rig import load_rig
 from bci_app.storage.session import Session, find_sessions
@@ -30,9 +31,10 @@ list_ports.comports = lambda: [list_ports_common.ListPortInfo({port!r})]
 
 
 def keep_picture(name):
-    """For the manual, if BCI_PICTURES names a folder. It needs ImageMagick."""
+    """For the manual, if BCI_PICTURES names a folder."""
     if folder := os.environ.get("BCI_PICTURES"):
-        subprocess.run(["import", "-pause", "1", "-window", "root", Path(folder, f"{name}.png")], check=True)
+        time.sleep(1)  # for the window to be drawn
+        ImageGrab.grab().save(Path(folder, f"{name}.png"))
 
 
 class Day(ExitStack):

@@ -105,9 +105,10 @@ def test_stopping_ends_sustained_trials_early(attention, tmp_path):
 @pytest.mark.long
 def test_someone_who_does_not_attend_makes_few_selections(tmp_path):
     model = calibrated(protocol("fingers"), tmp_path).model
-    changes = {"online_blocks": 4, "break_s": 0, "stopping": {"accuracy": 0.9, "longest_s": 20}}
+    changes = {"online_blocks": 12, "break_s": 0, "stopping": {"accuracy": 0.9, "longest_s": 20}}
     choices = [trial.choice for trial in records(online(model, tmp_path, changes, attention=0).session)]
-    assert len(choices) == 16 and choices.count(None) >= 14
+    assert len(choices) == 48
+    assert choices.count(None) >= 43  # "90 % sure" allows a false selection in one idle trial of nine
 
 
 def test_the_running_estimate_comes_from_another_process(attention, monkeypatch):
