@@ -112,7 +112,7 @@ class HistoryPage(QWidget):
             colour = _COLOURS[paradigms.index(paradigm) % len(_COLOURS)]
             self.plot.plot(
                 *zip(*points),
-                name=f"{paradigm}, {'cross-validated' if is_calibration else 'online'}",
+                name=f"{paradigm}, {'cross-validated' if is_calibration else 'online or writing'}",
                 pen={"color": colour, "style": Qt.PenStyle.DashLine if is_calibration else Qt.PenStyle.SolidLine},
                 symbol="s" if is_calibration else "o",
                 symbolBrush="w" if is_calibration else colour,

@@ -68,7 +68,7 @@ class RigFields:
         self.fullscreen.setChecked(rig.display.fullscreen)
         settings = rig.stimulator
         self.stimulator.choose(settings.device)
-        self.port.offer({"no port": "", **{f"{port.name}: {port.description}": port.name for port in survey.ports}})
+        self.port.offer({"no port": "", **{port.label: port.name for port in survey.ports}})
         self.port.choose(settings.port, f"{settings.port} {_NOT_FOUND}")
         self.baud.choose(settings.baud, f"{settings.baud} baud")
         for choice, line in zip(self.lines, settings.lines):

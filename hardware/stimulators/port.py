@@ -44,6 +44,11 @@ class SeenPort(NamedTuple):
     name: str
     description: str
 
+    @property
+    def label(self) -> str:
+        """pyserial describes a port of which it knows nothing as "n/a"."""
+        return self.name if self.description == "n/a" else f"{self.name}: {self.description}"
+
 
 def serial_ports() -> list[SeenPort]:
     """This machine's ports. No port is opened: to a trigger box every byte is a trigger."""
