@@ -117,12 +117,6 @@ class DecodingOptions:
     undecided: Undecided = None
     recentre: Recentre = None
 
-    @property
-    def takes_recommended_rule(self) -> bool:
-        from bci_app.workflows.rules import is_auto
-
-        return is_auto(self.accuracy)
-
     def refuse_model(self, path: Path | None) -> None:
         if self.no_calibration and path:
             raise BciError("--no-calibration takes no model. To let a model go on learning, use --learn instead.")

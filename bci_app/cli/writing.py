@@ -37,12 +37,13 @@ def write(
     from bci_app.paradigms.catalogue import load_protocol, with_overrides
     from bci_app.storage.texts import read_steps, sum_up
     from bci_app.workflows import sessions
+    from bci_app.workflows.rules import is_auto
     from bci_app.workflows.writing import USUAL_ACCURACY
 
     wanted = load_protocol(protocol or "voices")
     loaded = setups.find_model(model, participant, wanted, decoding, lab)
     chosen = setups.make_online_protocol(wanted if protocol or not loaded else None, loaded, decoding, trials)
-    if decoding.takes_recommended_rule:  # which was chosen for cued trials, where a wrong choice needs no undoing
+    if is_auto(decoding.accuracy):  # that rule was chosen for cued trials, where a wrong choice needs no undoing
         chosen = with_overrides(chosen, stopping={"accuracy": max(chosen.stopping.accuracy, USUAL_ACCURACY)})
     settings = {
         "language": language and language.lower(),

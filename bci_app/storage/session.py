@@ -14,6 +14,8 @@ from filelock import FileLock, Timeout
 
 from bci_app.common.errors import BciError
 from bci_app.common.files import find_unused_path, write_atomically, write_or_put_beside
+from bci_app.common.rig import Rig
+from bci_app.common.settings import validate_settings
 from bci_app.common.text import make_safe_name, quote_argument
 from bci_app.formats.readers import read_recording
 from bci_app.formats.recording import Recording
@@ -136,6 +138,10 @@ class Session:
         except OSError:
             return False
         return True
+
+    def read_rig(self) -> Rig:
+        """The one that it began with."""
+        return validate_settings(Rig, str(self.folder / "session.json"), self.info.rig)
 
     def name_new_part(self) -> Path:
         return find_unused_path(self.folder / "recording.xdf")

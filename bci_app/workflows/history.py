@@ -13,7 +13,6 @@ from bci_app.common.errors import BciError
 from bci_app.common.files import write_atomically
 from bci_app.common.modes import Mode
 from bci_app.common.rig import Rig
-from bci_app.common.settings import validate_settings
 from bci_app.decoding.model_file import load_model
 from bci_app.storage.attempts import read_attempts
 from bci_app.storage.log import read_ending
@@ -66,8 +65,7 @@ class PastSession:
 
     def list_rig_changes(self, rig: Rig) -> list[str]:
         """The tables in which `rig` differs from the session's own, but for what each session chooses for itself."""
-        stored = validate_settings(Rig, str(self.session.folder / "session.json"), self.session.info.rig)
-        comparable = stored.with_overrides(
+        comparable = self.session.read_rig().with_overrides(
             eeg={"stream": rig.eeg.stream, "host": rig.eeg.host, "latency_s": rig.eeg.latency_s},
             lsl={"network": rig.lsl.network},
             sound={"levels": rig.sound.levels.model_dump()},

@@ -9,7 +9,6 @@ from pathlib import Path
 from bci_app.common.errors import BciError
 from bci_app.common.modes import Mode
 from bci_app.common.rig import DEFAULT_RIG, Rig, load_rig
-from bci_app.common.settings import validate_settings
 from bci_app.decoding.confounds import KEYS_DIFFER
 from bci_app.decoding.decoders import check_decoder
 from bci_app.decoding.learning.scoring import check_learnable
@@ -171,7 +170,7 @@ def _get_ready(model: Model | None, setup: Setup, protocol: Protocol | None, mod
 
 def find_rig_to_resume_with(session: Session) -> Rig:
     """The session's own, unless the lab has changed the stimulator's wiring or limits since."""
-    stored = validate_settings(Rig, str(session.folder / "session.json"), session.info.rig)
+    stored = session.read_rig()
     has_pulses = models.read_protocol(session).pulses() is not None
     if has_pulses and DEFAULT_RIG.exists() and load_rig().stimulator != stored.stimulator:
         raise BciError(
